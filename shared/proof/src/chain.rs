@@ -43,6 +43,22 @@ pub struct Tip {
     pub time: Timestamp,
 }
 
+impl Tip {
+    /// Checks that a record with this `prev_hash`, which makes the log's tip `next`, comes straight after this tip.
+    pub fn admits(&self, prev_hash: Hash, next: &Self) -> Result<(), Fault> {
+        let broken = |reason| Err(Fault { kind: MismatchKind::PrevHashPointer, reason });
+        if next.size.checked_sub(1) != Some(self.size) {
+            Err(Fault { kind: MismatchKind::Missing, reason: "another record stands in this one's place" })
+        } else if prev_hash != self.hash {
+            broken("prev_hash is not the hash of the record before")
+        } else if next.time < self.time {
+            broken("recorded_at is earlier than that of the record before")
+        } else {
+            Ok(())
+        }
+    }
+}
+
 /// A record whose bytes are canonical and whose hashes hold. Whether it belongs to a log is a further question.
 #[derive(Debug)]
 pub struct Record<'a> {
@@ -105,16 +121,7 @@ impl<'a> Record<'a> {
 
     /// Checks that this record comes straight after `previous`.
     pub fn follows(&self, previous: &Tip) -> Result<(), Fault> {
-        let broken = |reason| Err(Fault { kind: MismatchKind::PrevHashPointer, reason });
-        if self.seq != previous.size {
-            Err(Fault { kind: MismatchKind::Missing, reason: "another record stands in this one's place" })
-        } else if self.prev_hash != previous.hash {
-            broken("prev_hash is not the hash of the record before")
-        } else if self.recorded_at < previous.time {
-            broken("recorded_at is earlier than that of the record before")
-        } else {
-            Ok(())
-        }
+        previous.admits(self.prev_hash, &self.tip())
     }
 
     /// The log up to and including this record.

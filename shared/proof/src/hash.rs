@@ -12,6 +12,7 @@ impl Hash {
     pub const ZERO: Self = Self([0; 32]);
 
     /// The digest of the parts, joined.
+    #[inline]
     pub fn of(parts: &[&[u8]]) -> Self {
         let mut hasher = Sha256::new();
         parts.iter().for_each(|part| hasher.update(part));

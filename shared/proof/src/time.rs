@@ -72,7 +72,8 @@ impl Timestamp {
         const SHAPE: &[u8; 30] = b"0000-00-00T00:00:00.000000000Z";
         let bytes: &[u8; 30] = text.as_bytes().try_into().ok()?;
         let fits = |(byte, shape): (&u8, &u8)| if *shape == b'0' { byte.is_ascii_digit() } else { byte == shape };
-        if !bytes.iter().zip(SHAPE).all(fits) {
+        // Without an early exit, this compiles to vector instructions.
+        if !bytes.iter().zip(SHAPE).fold(true, |all, pair| all & fits(pair)) {
             return None;
         }
         let at = |from: usize, to: usize| number(&bytes[from..to]);

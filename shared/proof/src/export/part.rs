@@ -104,7 +104,7 @@ impl<'a> PartCheck<'a> {
         self.check_length(line.len())?;
         let is_filtered = self.digest.is_some();
         let expected = self.checked.tip.filter(|_| !is_filtered).map(|tip| tip.size);
-        let text = str::from_utf8(line).map_err(|_| self.at_line(MismatchKind::Hash, "it is not UTF-8"))?;
+        let text = simdutf8::basic::from_utf8(line).map_err(|_| self.at_line(MismatchKind::Hash, "it is not UTF-8"))?;
         let record =
             Record::check(text).map_err(|fault| Failure { seq: expected, ..self.at_line(fault.kind, fault) })?;
         if record.tenant != self.claim.checkpoint.origin.tenant.as_str() {

@@ -13,6 +13,7 @@ pub use parse::{JsonError, JsonErrorKind, Parsed, Path, Step, Tidied, parse, par
 pub use scan::{Member, members};
 
 use serde_json::Value;
+use wide::u8x16;
 
 /// Levels of arrays and objects; a scalar has none.
 pub fn depth(value: &Value) -> usize {
@@ -24,19 +25,16 @@ pub fn depth(value: &Value) -> usize {
 }
 
 /// The length of the run at the start of `bytes` that holds no quote, backslash or control character.
-#[inline]
+#[inline(always)]
 fn plain_run(bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
-    let (words, tail) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(*word);
-        let quotes = below(word ^ (ONES * u64::from(b'"')), 1);
-        let backslashes = below(word ^ (ONES * u64::from(b'\\')), 1);
-        let hits = (quotes | backslashes | below(word, 0x20)) & (ONES << 7);
+    let (blocks, tail) = bytes.as_chunks::<16>();
+    for (index, block) in blocks.iter().enumerate() {
+        let block = u8x16::from_array(*block);
+        let controls = block.min(u8x16::splat(0x1f)).simd_eq(block);
+        let hits = (block.simd_eq(u8x16::splat(b'"')) | block.simd_eq(u8x16::splat(b'\\')) | controls).to_bitmask();
         if hits != 0 {
-            return index * 8 + hits.trailing_zeros() as usize / 8;
+            return index * 16 + hits.trailing_zeros() as usize;
         }
     }
-    words.len() * 8 + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count()
+    blocks.len() * 16 + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count()
 }

@@ -58,7 +58,7 @@ impl<'a> Scanner<'a> {
         self.take(byte).then_some(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, depth: usize) -> Option<()> {
         match self.rest().first()? {
             b'"' => self.string().map(drop),
@@ -112,7 +112,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Says whether the string has an escape.
-    #[inline]
+    #[inline(always)]
     fn string(&mut self) -> Option<bool> {
         self.expect(b'"')?;
         let mut escaped = false;
