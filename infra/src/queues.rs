@@ -18,7 +18,7 @@ use tokio::sync::Notify;
 use crate::files::{self, IfPresent, if_found, off_thread};
 
 /// As in `template.yaml`.
-const MAX_RECEIVES: u32 = 5;
+const MAX_RECEIVES: u32 = 10;
 /// Lambda's limit on a batch.
 const BATCH_BYTES: usize = 6_000_000;
 

@@ -3,14 +3,14 @@
 use std::{
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use futures::future::join_all;
+use futures::{FutureExt, future::join_all};
 use indelible_local::{
     TABLE_NAME,
     engine::Engine,
@@ -18,6 +18,7 @@ use indelible_local::{
 };
 use indelible_platform::{QueueName, SystemClock};
 use indelible_tests::{Api, Fault, Service, World, realistic_event};
+use serde_json::Value;
 use tokio::{sync::Mutex, time::sleep};
 
 use crate::{Report, report::percentile_ms};
@@ -33,8 +34,36 @@ const BATCHING_WINDOW: Duration = Duration::from_secs(1);
 
 /// Every call takes 20 ms more. A transaction holds the head for half of that, and one that meets it there is cancelled.
 struct Distant {
-    engine: Engine,
+    /// With the time that it has worked. It takes one call at a time.
+    engine: Arc<parking_lot::Mutex<(Engine, Duration)>>,
     head: Mutex<()>,
+    transactions: AtomicU32,
+    /// Whether rows and idempotency records are dropped, as a model of a table that adds no time of its own.
+    keeps_only_the_head: AtomicBool,
+}
+
+impl Distant {
+    /// Off the threads that the writers run on, as a real one is.
+    async fn apply(&self, operation: &str, mut body: Bytes) -> Reply {
+        match operation {
+            _ if !self.keeps_only_the_head.load(Relaxed) => {}
+            "PutItem" => return Some((200, "{}".into())),
+            "TransactWriteItems" => {
+                let mut request: Value = serde_json::from_slice(&body).unwrap();
+                request["TransactItems"].as_array_mut().unwrap().truncate(1);
+                body = request.to_string().into();
+            }
+            _ => {}
+        }
+        let (engine, operation) = (self.engine.clone(), operation.to_owned());
+        let work = move || {
+            let (mut engine, started) = (engine.lock(), Instant::now());
+            let reply = engine.0.call(&operation, body).now_or_never().unwrap();
+            engine.1 += started.elapsed();
+            reply
+        };
+        tokio::task::spawn_blocking(work).await.unwrap()
+    }
 }
 
 #[async_trait]
@@ -44,10 +73,11 @@ impl Wire for Distant {
             r#"{"__type":"TransactionCanceledException","CancellationReasons":[{"Code":"TransactionConflict"}]}"#;
         sleep(Duration::from_millis(5)).await;
         let held = (operation == "TransactWriteItems").then(|| self.head.try_lock());
+        self.transactions.fetch_add(held.is_some().into(), Relaxed);
         sleep(Duration::from_millis(10)).await;
         let reply = match held {
             Some(Err(_)) => Some((400, CONFLICT.into())),
-            _ => self.engine.call(operation, body).await,
+            _ => self.apply(operation, body).await,
         };
         drop(held);
         sleep(Duration::from_millis(5)).await;
@@ -56,9 +86,25 @@ impl Wire for Distant {
 }
 
 pub async fn run(report: &Report) {
+    measure(
+        report,
+        "One tenant, 64 writers of single events, 20 ms a call, conflicts; until the queue is empty",
+        false,
+    )
+    .await;
+    measure(report, "Modelled: the same, over a table that keeps only the head and so takes 20 ms in all", true).await;
+}
+
+async fn measure(report: &Report, name: &str, keeps_only_the_head: bool) {
     let mut world = World::on_clock(Some(Arc::new(SystemClock)), 0, |_| {}).await;
-    let table =
-        table_over(Arc::new(Distant { engine: Engine::in_memory().unwrap(), head: Mutex::default() }), TABLE_NAME);
+    let engine = Arc::new(parking_lot::Mutex::new((Engine::in_memory().unwrap(), Duration::ZERO)));
+    let distant = Arc::new(Distant {
+        engine: engine.clone(),
+        head: Mutex::default(),
+        transactions: 0.into(),
+        keeps_only_the_head: false.into(),
+    });
+    let table = table_over(distant.clone(), TABLE_NAME);
     table.create_if_absent().await.unwrap();
     world.platform.tables = Arc::new(table);
     world.faults.set(|call| (call.service == Service::Queues).then_some(Fault::Delay(Duration::from_millis(10))));
@@ -66,6 +112,7 @@ pub async fn run(report: &Report) {
     let api = world.instance().create_tenant("acme").await;
     let size = async || api.get("/v1/audit/head").await.json()["size"].as_u64().unwrap() - 1;
 
+    distant.keeps_only_the_head.store(keeps_only_the_head, Relaxed);
     let alone = Instant::now();
     for n in 0..50 {
         api.record(realistic_event(n)).await;
@@ -74,6 +121,8 @@ pub async fn run(report: &Report) {
 
     let consumers: Vec<_> = (0..CONSUMERS).map(|_| tokio::spawn(consume(world.clone(), stop.clone()))).collect();
     let started = Instant::now();
+    engine.lock().1 = Duration::ZERO;
+    distant.transactions.store(0, Relaxed);
     let writers = (0..WRITERS).map(|writer| tokio::spawn(write(api.at(&world.instance()), writer)));
     let answers: Vec<_> = join_all(writers).await.into_iter().flat_map(Result::unwrap).collect();
     stop.store(true, Relaxed);
@@ -87,13 +136,26 @@ pub async fn run(report: &Report) {
         percentile_ms(&mut answers.iter().map(|one| one.1).collect::<Vec<_>>(), 0.99),
     );
     report.figure(
-        "One tenant, 64 writers of single events, 20 ms a call, conflicts; until the queue is empty",
+        name,
         format!("{rate:.0} events/s into the chain, {failures} 5xx, 99% within {p99:.0} ms"),
         format!(
             "{uncontended:.0} events/s, a transaction each; {:.0} offered",
             answers.len() as f64 / RUN.as_secs_f64()
         ),
-        Some(("1,000 events/s, no 5xx, 300 ms", rate >= 1_000.0 && failures == 0 && p99 <= 300.0)),
+        (!keeps_only_the_head)
+            .then_some(("1,000 events/s, no 5xx, 300 ms", rate >= 1_000.0 && failures == 0 && p99 <= 300.0)),
+    );
+    let (worked, transactions) = (engine.lock().1.as_secs_f64(), distant.transactions.load(Relaxed));
+    report.figure(
+        "The same run: the embedded engine's own time, and events for each transaction tried",
+        format!(
+            "{:.2} ms an event, {:.0}% of the run; {:.1} events",
+            1e3 * worked / in_chain as f64,
+            100.0 * worked / took.as_secs_f64(),
+            in_chain as f64 / f64::from(transactions)
+        ),
+        "49 events in a full one".into(),
+        None,
     );
 }
 

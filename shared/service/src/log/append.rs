@@ -29,7 +29,12 @@ use crate::{Error, Result, access::Scope, cache::Cache, metrics};
 const HOLD: Duration = Duration::from_secs(2);
 /// How long a direct writer waits for its turn within this instance, before it queues instead.
 const DIRECT_PATIENCE: Duration = Duration::from_millis(200);
-
+/// After this a direct writer makes no new attempt: the four tries of a call that hangs take 20 of the request's 30 seconds.
+const DIRECT_TIME: Duration = Duration::from_secs(3);
+/// How long a consumer says that it is busy: several transactions, and little to wait if it has died.
+const BUSY: Duration = Duration::from_millis(500);
+/// Looks that a consumer takes at a busy head, some three seconds in all, before it races for it.
+const MAX_LOOKS: usize = 60;
 /// Calls that may fail, as against races lost, before an append gives up.
 const MAX_FAILURES: usize = 25;
 
@@ -117,6 +122,22 @@ pub(crate) async fn append(scope: &Scope, units: &[Unit<'_>], priority: Priority
     append_with(scope, units, &Attached::default(), priority).await
 }
 
+/// Like [`append`], for a consumer that has more to commit straight afterwards. Other writers keep off meanwhile: racing
+/// it would only cancel its transactions, and a cancelled one is paid for.
+pub(crate) async fn append_and_stay(scope: &Scope, units: &[Unit<'_>]) -> Result<Vec<Outcome>, AppendError> {
+    let edit: HeadEdit<'_> = Box::new(|head| head.busy_until = Some(scope.now() + BUSY));
+    append_with(scope, units, &Attached { edit: Some(edit), ..Attached::default() }, Priority::Queued).await
+}
+
+/// Makes the next append read the head first, which is cheaper than a large transaction that finds it moved.
+pub(crate) async fn forget_head(scope: &Scope) {
+    *remembered_head(scope).lock().await = None;
+}
+
+fn remembered_head(scope: &Scope) -> RememberedHead {
+    scope.app().memory::<Cache<TenantId, RememberedHead>>().get_or_default(scope.tenant().clone())
+}
+
 pub(super) async fn append_with(
     scope: &Scope,
     units: &[Unit<'_>],
@@ -125,8 +146,7 @@ pub(super) async fn append_with(
 ) -> Result<Vec<Outcome>, AppendError> {
     let mut append =
         Append { scope, attached, priority, entries: units.iter().map(Entry::new).collect::<Result<_>>()? };
-    let memory: RememberedHead =
-        scope.app().memory::<Cache<TenantId, RememberedHead>>().get_or_default(scope.tenant().clone());
+    let memory = remembered_head(scope);
     let turn = match priority {
         Priority::Direct => tokio::time::timeout(DIRECT_PATIENCE, memory.lock()).await.ok(),
         _ => Some(memory.lock().await),
@@ -139,7 +159,8 @@ pub(super) async fn append_with(
     };
     let result = append.run(&mut head).await;
     let wakes_forwarders = head.state.forwarders > 0;
-    *remembered = (head.tip.size > 0).then_some(head);
+    // Whoever lost the head had better read it before racing again.
+    *remembered = (head.tip.size > 0 && !matches!(result, Err(AppendError::Contended(_)))).then_some(head);
     drop(remembered);
     result?;
 
@@ -187,14 +208,19 @@ struct Plan {
 impl Append<'_> {
     /// Leaves `head` as the newest that it learned of.
     async fn run(&mut self, head: &mut Head) -> Result<(), AppendError> {
-        let (app, mut cause, mut failures) = (self.scope.app(), String::new(), 0);
+        let (app, mut cause, mut failures, mut looks) = (self.scope.app(), String::new(), 0, 0);
+        let began = app.now();
         for attempt in 0..self.priority.attempts() {
-            if attempt > 0 && (self.scope.out_of_time() || failures == MAX_FAILURES) {
+            let is_late = self.priority == Priority::Direct && app.now().since(began) > DIRECT_TIME;
+            if attempt > 0 && (is_late || self.scope.out_of_time() || failures == MAX_FAILURES) {
                 break;
             }
-            // Another consumer is in the middle of its batch. Racing it only cancels its transactions, and is paid for.
-            if self.priority == Priority::Queued && attempt > 0 && attempt.is_multiple_of(3) {
-                app.pause(100, 400).await;
+            if self.priority == Priority::Direct && head.is_busy(app.now()) {
+                return Err(AppendError::Contended("the queue's consumer is busy with the log".into()));
+            }
+            while self.priority == Priority::Queued && head.is_busy(app.now()) && looks < MAX_LOOKS {
+                looks += 1;
+                self.look_again(head).await;
             }
             if self.priority == Priority::Change && attempt >= 2 && head.tip.size > 0 {
                 self.hold(head).await?;
@@ -206,7 +232,7 @@ impl Append<'_> {
                 receipts
                     .into_iter()
                     .for_each(|(entry, all)| self.entries[entry].outcome = Some(Outcome::Committed(all)));
-                *head = moved;
+                *head = Head { busy_until: None, ..moved };
                 return Ok(());
             };
             cause = error.to_string();
@@ -221,6 +247,7 @@ impl Append<'_> {
                         app.pause(20, 60).await;
                     }
                 }
+                WriteError::Contended if self.priority == Priority::Queued => self.look_again(head).await,
                 WriteError::Contended => app.pause(2, 20).await,
                 WriteError::Failed(error @ PlatformError::Refused(_)) => return Err(Error::from(error).into()),
                 WriteError::Failed(_) => {
@@ -230,6 +257,14 @@ impl Append<'_> {
             }
         }
         Err(AppendError::Contended(cause))
+    }
+
+    /// A read disturbs no transaction. If it fails, the next transaction learns the head instead.
+    async fn look_again(&self, head: &mut Head) {
+        self.scope.app().pause(10, 50).await;
+        if let Ok(fresh) = head::head(self.scope).await {
+            *head = fresh;
+        }
     }
 
     /// Asks ordinary appends to give way, and learns the head at which they stop.

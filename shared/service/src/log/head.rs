@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result, access::Scope};
 
 pub(super) const HELD_UNTIL: &str = "held_until";
+const BUSY_UNTIL: &str = "busy_until";
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Head {
@@ -14,6 +15,8 @@ pub(crate) struct Head {
     pub state: LogState,
     /// Until then, ordinary appends give way to a change that keeps losing to them.
     pub(super) held_until: Option<Timestamp>,
+    /// Until then, the consumer that wrote this head has more to commit. Only advice: no condition reads it.
+    pub(super) busy_until: Option<Timestamp>,
 }
 
 /// It changes only together with an event, so a writer whose remembered head is current has the current state for free.
@@ -88,7 +91,7 @@ impl LogState {
 
 impl Head {
     pub fn new(tip: Tip, state: LogState) -> Self {
-        Self { tip, state, held_until: None }
+        Self { tip, state, held_until: None, busy_until: None }
     }
 
     pub fn key(scope: &Scope) -> Key {
@@ -103,16 +106,22 @@ impl Head {
             time: Timestamp::from_canonical(item.text("time")?)?,
         };
         let state = serde_json::from_str(item.text("state")?).ok()?;
-        Some(Self { tip, state, held_until: item.number(HELD_UNTIL).map(Timestamp::from_unix_millis) })
+        let time = |name| item.number(name).map(Timestamp::from_unix_millis);
+        Some(Self { tip, state, held_until: time(HELD_UNTIL), busy_until: time(BUSY_UNTIL) })
     }
 
     /// Writing it ends any hold.
     pub fn to_item(&self, scope: &Scope) -> Result<Item> {
-        Ok(Item::new(Self::key(scope))
+        let item = Item::new(Self::key(scope))
             .with("size", self.tip.size)
             .with("hash", self.tip.hash.to_string())
             .with("time", self.tip.time.to_string())
-            .with("state", serde_json::to_string(&self.state)?))
+            .with("state", serde_json::to_string(&self.state)?);
+        Ok(self.busy_until.iter().fold(item, |item, until| item.with(BUSY_UNTIL, until.unix_millis())))
+    }
+
+    pub(super) fn is_busy(&self, now: Timestamp) -> bool {
+        self.busy_until.is_some_and(|until| now < until)
     }
 
     pub(super) fn from_found(item: Option<&Item>) -> Result<Self> {
