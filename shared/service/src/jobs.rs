@@ -13,6 +13,9 @@ use crate::{App, Result, access::Scope, http::Routes};
 
 /// Tenants that one invocation works on at a time.
 pub(crate) const TENANTS_AT_ONCE: usize = 8;
+/// Times that a job queues itself before it leaves the rest to the schedule. Lambda stops a loop at about 16, and a
+/// forwarder's own events can add four.
+pub(crate) const MAX_HOPS: u32 = 10;
 
 /// One Lambda function.
 pub struct Function {

@@ -23,6 +23,13 @@ const ATTEMPTS: usize = 3;
 #[derive(Clone, Default)]
 pub(crate) struct RecentSegments(Arc<Mutex<VecDeque<Opened>>>);
 
+impl RecentSegments {
+    /// For a reader who is about to store what it reads, and must not bring back what was erased during its own run.
+    pub async fn forget(&self) {
+        self.0.lock().await.clear();
+    }
+}
+
 struct Opened {
     rows: Range<u64>,
     lines: Vec<String>,
@@ -37,7 +44,7 @@ pub(crate) async fn read(scope: &Scope, range: Range<u64>) -> Result<Batch<Row>>
     }
     let mut next = end;
     for _ in 0..ATTEMPTS {
-        let segments = Segment::overlapping(scope, range.start..end).await?;
+        let segments = Segment::serving(scope, range.start..end).await?;
         let (holding, later): (Vec<_>, Vec<_>) = segments.into_iter().partition(|one| one.rows.contains(&range.start));
         next = later.iter().map(|segment| segment.rows.start).fold(end, u64::min);
         if let Some(segment) = holding.into_iter().max_by_key(Segment::freshness)

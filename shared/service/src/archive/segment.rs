@@ -75,16 +75,30 @@ impl Segment {
         (self.epoch, self.turn, self.revision)
     }
 
-    /// Every segment that holds a position of `range`, in order of their ends.
+    /// Every segment that holds a position of `range`, in order of their ends. A long one that a dead worker left may
+    /// sort after many short ones.
     pub async fn overlapping(scope: &Scope, range: Range<u64>) -> Result<Vec<Self>> {
-        // A page is enough for a reader, who wants one position; S3 gives at most 1,000 keys.
-        let page = if range.end - range.start <= SEGMENT_ROWS { 32 } else { 1_000 };
+        // S3 gives at most 1,000 keys.
+        Self::list(scope, &range, 1_000, |last| last.rows.end >= range.end + SEGMENT_ROWS).await
+    }
+
+    /// Enough of them to read `range` from, in one short listing.
+    pub(super) async fn serving(scope: &Scope, range: Range<u64>) -> Result<Vec<Self>> {
+        Self::list(scope, &range, 32, |last| last.rows.start >= range.end).await
+    }
+
+    async fn list(
+        scope: &Scope,
+        range: &Range<u64>,
+        page: usize,
+        is_past: impl Fn(&Self) -> bool,
+    ) -> Result<Vec<Self>> {
         let (prefix, mut found) = (prefix(scope), Vec::new());
         let mut after = format!("{prefix}{:015}", range.start);
         loop {
             let mut keys = scope.data().list(&prefix, Some(&after), page).await?;
             let listed: Vec<_> = keys.iter().filter_map(|key| Self::named(scope, key)).collect();
-            let is_past = listed.last().is_some_and(|last| last.rows.start >= range.end);
+            let is_past = listed.last().is_some_and(&is_past);
             found.extend(listed.into_iter().filter(|segment| segment.rows.start < range.end));
             let is_last_page = keys.len() < page;
             match keys.pop() {

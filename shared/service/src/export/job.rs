@@ -16,12 +16,10 @@ use crate::{
     access::Scope,
     destinations::StoreError,
     documents::{Document, Expect},
-    jobs::Job,
+    jobs::{Job, MAX_HOPS},
     log, tenants, verify,
 };
 
-/// Lambda stops a function that has queued itself about 16 times. After these, the schedule takes over.
-const MAX_HOPS: u32 = 10;
 /// A part takes seconds, so an export that is silent this long has lost its wake-up.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
 /// Errors in a row, other than the platform's passing ones. Retries are a minute or more apart.

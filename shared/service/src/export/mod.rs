@@ -130,6 +130,11 @@ impl Export {
     }
 
     fn begin_again(&mut self, needs_size: u64, now: Timestamp) {
+        // Delivered files cannot be taken back, and would stand among those of the new attempt.
+        if self.destination.is_some() && self.run.as_ref().is_some_and(|run| !run.closing_files.is_empty()) {
+            let reason = "a removal or a restart came during the delivery; delete its files and export again";
+            return self.end(State::Failed, reason, now);
+        }
         (self.state, self.needs_size, self.run) = (State::Scheduled, needs_size, None);
         (self.attempt, self.sweep_until) = (self.attempt + 1, Some(now + STRAGGLERS_END));
     }

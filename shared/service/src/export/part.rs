@@ -37,6 +37,7 @@ pub(super) async fn write(
     run: &Run,
     checkpoint: &Checkpoint,
 ) -> Result<(Part, u64), Stop> {
+    scope.recent_segments().forget().await;
     let (head, tree) = (log::head(scope).await?, Tree::open(scope, checkpoint).await?);
     let mut writer = Writer::new(scope, export, checkpoint);
     if let Some(purged_by) = run.purged_by.filter(|_| run.parts == 0) {

@@ -76,10 +76,12 @@ impl DeadLetter {
 
     /// Stores it, with the envelope of `batch` if there is one, and gives its id.
     pub async fn put(mut self, scope: &Scope, settings: &Settings, batch: Option<&Batch>) -> Result<String> {
-        if let Some(batch) = batch {
+        if let Some(batch) = batch
+            && is_still_in_log(scope, batch).await?
+        {
             let key = format!("{}{}/{}.json", folder(scope), settings.id, self.id);
             scope.data().put(&key, sinks::envelope(scope, settings, batch).into()).await?;
-            // An erasure may have swept the dead letters since these events were read.
+            // An erasure may have swept the dead letters since that look.
             if is_still_in_log(scope, batch).await? {
                 self.object_key = Some(key);
             } else {
@@ -93,6 +95,7 @@ impl DeadLetter {
 }
 
 async fn is_still_in_log(scope: &Scope, batch: &Batch) -> Result<bool> {
+    scope.recent_segments().forget().await;
     let (head, mut range, mut unchanged) = (log::head(scope).await?, batch.span(), 0);
     range.end = range.end.min(head.tip.size);
     while !range.is_empty() {
@@ -105,6 +108,21 @@ async fn is_still_in_log(scope: &Scope, batch: &Batch) -> Result<bool> {
         range.start = read.next;
     }
     Ok(unchanged == batch.entries.len())
+}
+
+/// The first position from `from` on that the receiver has refused and not taken since.
+pub(super) async fn first_refused(scope: &Scope, forwarder_id: &str, from: u64) -> Result<Option<u64>> {
+    let (collection, mut after) = (collection(forwarder_id), format!("{from:015}"));
+    loop {
+        let mut letters = scope.documents::<DeadLetter>(&collection, Some(&after), LISTING).await?;
+        let is_owed = |letter: &&DeadLetter| (letter.state, letter.reason) == (DeadLetterState::Open, Reason::Refused);
+        let first = letters.iter().map(|letter| &letter.value).find(is_owed).map(|letter| letter.first_seq);
+        let is_full_page = letters.len() == LISTING;
+        match letters.pop() {
+            Some(last) if first.is_none() && is_full_page => after = last.id,
+            _ => return Ok(first),
+        }
+    }
 }
 
 pub(super) async fn resolve(scope: &Scope, forwarder_id: &str, id: &str) -> Result<()> {

@@ -26,8 +26,13 @@ pub(crate) fn routes() -> Routes {
     routes::routes().merge(delivery_routes::routes())
 }
 
-/// The lowest position that an enabled forwarder has yet to deliver, or `None` without one.
+/// The lowest position that an enabled forwarder has yet to deliver: at its cursor, in a replay, or set aside.
 pub(crate) async fn first_undelivered(scope: &Scope) -> Result<Option<u64>> {
-    let all = state::Snapshot::of_enabled(scope).await?;
-    Ok(all.iter().map(|snapshot| snapshot.state.live.next_seq).min())
+    let mut owed = Vec::new();
+    for state::Snapshot { forwarder, state, head, .. } in state::Snapshot::of_enabled(scope).await? {
+        owed.push(state.live.next_seq);
+        owed.extend(state.waiting_replays(&forwarder.value).map(|replay| replay.from_seq));
+        owed.extend(dead_letters::first_refused(scope, &forwarder.id, head.state.purged).await?);
+    }
+    Ok(owed.into_iter().min())
 }

@@ -18,12 +18,10 @@ use crate::{
     Error, Result,
     access::Scope,
     documents::{Document, Expect},
-    jobs::Job,
+    jobs::{Job, MAX_HOPS},
     log, metrics, tenants,
 };
 
-/// Lambda stops a loop at 16, and a breaker's event starts the count again after four retries.
-const MAX_HOPS: u32 = 10;
 /// SQS's longest delay.
 const LONGEST_TIMER: Duration = Duration::from_secs(900);
 /// A timer may seem this early on another instance's clock.

@@ -32,9 +32,10 @@ pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
             Err(error) => Err(error.into()),
         };
         match request {
-            Ok(request) => {
+            Ok(Some(request)) => {
                 by_tenant.entry(request.tenant.clone()).or_default().push(Queued { message_id: id, request })
             }
+            Ok(None) => {}
             Err(error) => failed.push(given_up(id, &error)),
         }
     }
@@ -61,12 +62,16 @@ fn out_of_time() -> Error {
 }
 
 async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
-    let mut failed = Vec::new();
-    for pack in packs(queued) {
+    let (packs, mut failed) = (packs(queued), Vec::new());
+    if packs.len() > 1 {
+        log::forget_head(&scope).await;
+    }
+    for (index, pack) in packs.iter().enumerate() {
         let units: Vec<_> = pack.iter().flat_map(|one| one.request.units()).collect();
         let outcome = match pack.len() {
             _ if scope.out_of_time() => Err(AppendError::Contended(out_of_time().to_string())),
             1 => Ok(Vec::new()),
+            _ if index + 1 < packs.len() => log::append_and_stay(&scope, &units).await,
             _ => log::append(&scope, &units, Priority::Queued).await,
         };
         for (place, Queued { message_id, request }) in pack.iter().enumerate() {
@@ -105,7 +110,7 @@ fn packs(queued: Vec<Queued>) -> Vec<Vec<Queued>> {
 }
 
 pub(super) async fn commit_envelope(job: &Job, envelope: &Envelope) -> Result<()> {
-    let request = envelope.open(job).await?;
+    let Some(request) = envelope.open(job).await? else { return Ok(()) };
     commit_alone(&job.scope(&request.tenant), &request).await
 }
 

@@ -14,7 +14,7 @@ use indelible_proof::{TenantId, record::Receipt};
 
 pub use atomic::{AtomicError, Recorder};
 pub(crate) use consumer::consume;
-pub(crate) use overflow::enqueue;
+pub(crate) use overflow::{discard_committed, enqueue};
 pub(crate) use parked::{park, retry_parked};
 pub(crate) use request::{Request, RequestBuilder};
 pub(crate) use routes::{Delivery, Recorded, routes};

@@ -8,7 +8,10 @@ use indelible_proof::TenantId;
 use serde::{Deserialize, Serialize};
 
 use super::Request;
-use crate::{Error, Result, access::Scope, jobs::Job, metrics};
+use crate::{Error, Result, access::Scope, jobs::Job, log, metrics};
+
+const FOLDER: &str = "overflow/";
+const LISTED_AT_ONCE: usize = 1_000;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -25,7 +28,8 @@ pub(crate) async fn enqueue(scope: &Scope, request: &Request) -> Result<()> {
     let envelope = if json.len() < MESSAGE_BYTES / 4 * 3 - 100 {
         Envelope::inline(&json)
     } else {
-        let key = format!("overflow/{}/{}.json", scope.tenant(), scope.app().random().hex::<16>());
+        let (fingerprint, random) = (request.key.fingerprint(), scope.app().random().hex::<16>());
+        let key = format!("{FOLDER}{}/{fingerprint}.{random}.json", scope.tenant());
         scope.data().put(&key, json.into()).await?;
         Envelope::Stored(key)
     };
@@ -39,14 +43,46 @@ impl Envelope {
         Self::Inline(BASE64_STANDARD.encode(request_json))
     }
 
-    pub async fn open(&self, job: &Job) -> Result<Request> {
+    /// `None` if the request is in the chain, and its object has been deleted for that reason.
+    pub async fn open(&self, job: &Job) -> Result<Option<Request>> {
         let json = match self {
             Self::Inline(encoded) => BASE64_STANDARD.decode(encoded).map_err(Error::internal)?.into(),
-            Self::Stored(key) => {
-                let found = job.scope(&TenantId::system()).data().get(key).await?;
-                found.ok_or_else(|| Error::internal(format!("the queued request {key} is gone")))?
-            }
+            Self::Stored(key) => match (job.scope(&TenantId::system()).data().get(key).await?, parts_of(key)) {
+                (Some(found), _) => found,
+                (None, Some((tenant, fingerprint))) if log::is_committed(&job.scope(&tenant), fingerprint).await? => {
+                    return Ok(None);
+                }
+                (None, _) => return Err(Error::internal(format!("the queued request {key} is gone"))),
+            },
         };
-        Ok(serde_json::from_slice(&json)?)
+        Ok(Some(serde_json::from_slice(&json)?))
+    }
+}
+
+/// The tenant and the request's fingerprint.
+fn parts_of(key: &str) -> Option<(TenantId, &str)> {
+    let (tenant, name) = key.strip_prefix(FOLDER)?.split_once('/')?;
+    Some((tenant.parse().ok()?, name.split('.').next()?))
+}
+
+/// Deletes the objects of requests that are in the chain: each is a copy of its events. False if time ran out first.
+pub(crate) async fn discard_committed(scope: &Scope) -> Result<bool> {
+    let (prefix, mut after) = (format!("{FOLDER}{}/", scope.tenant()), None);
+    loop {
+        let mut keys = scope.data().list_ever_written(&prefix, after.as_deref(), LISTED_AT_ONCE).await?;
+        for key in &keys {
+            if let Some((_, fingerprint)) = parts_of(key)
+                && log::is_committed(scope, fingerprint).await?
+            {
+                scope.data().delete(key).await?;
+                if scope.out_of_time() {
+                    return Ok(false);
+                }
+            }
+        }
+        if keys.len() < LISTED_AT_ONCE {
+            return Ok(true);
+        }
+        after = keys.pop();
     }
 }

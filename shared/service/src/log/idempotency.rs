@@ -27,8 +27,12 @@ pub(crate) struct RequestKey {
     pub submitted_by: String,
 }
 
-fn partition(scope: &Scope, key: &str) -> String {
-    scope.partition(&format!("request#{}", hex::encode(&Hash::of(&[key.as_bytes()]).0[..20])))
+fn key_hash(key: &str) -> String {
+    hex::encode(&Hash::of(&[key.as_bytes()]).0[..20])
+}
+
+fn partition(scope: &Scope, key_hash: &str) -> String {
+    scope.partition(&format!("request#{key_hash}"))
 }
 
 impl RequestKey {
@@ -38,8 +42,13 @@ impl RequestKey {
         Self { key, digest: Hash::ZERO, parts: 1, submitted_by }
     }
 
+    /// Enough for [`is_committed`], and safe in an object's name.
+    pub fn fingerprint(&self) -> String {
+        format!("{}-{}", key_hash(&self.key), self.digest)
+    }
+
     fn item(&self, scope: &Scope, part: usize) -> Item {
-        Item::new(Key { partition: partition(scope, &self.key), sort: format!("{part:03}") })
+        Item::new(Key { partition: partition(scope, &key_hash(&self.key)), sort: format!("{part:03}") })
             .with(DIGEST, self.digest.to_string())
             .with(PARTS, self.parts as u64)
             .with(SUBMITTED_BY, self.submitted_by.as_str())
@@ -106,12 +115,23 @@ pub(crate) struct Progress {
 
 /// How far the request under a key has come, if there is one.
 pub(crate) async fn progress(scope: &Scope, key: &str) -> Result<Option<Progress>> {
-    let parts =
-        scope.table().query_up_to(Query { partition: partition(scope, key), ..Query::default() }, 1_000).await?;
-    let Some(first) = parts.first() else { return Ok(None) };
+    let parts = records(scope, &key_hash(key)).await?;
+    let submitted_by = |first: &Item| first.text(SUBMITTED_BY).unwrap_or_default().to_owned();
+    Ok(parts.first().map(|first| Progress { submitted_by: submitted_by(first), receipts: all_receipts(&parts) }))
+}
+
+/// Whether every part of the request with this fingerprint is in the chain.
+pub(crate) async fn is_committed(scope: &Scope, fingerprint: &str) -> Result<bool> {
+    let Some((key_hash, digest)) = fingerprint.split_once('-') else { return Ok(false) };
+    let parts = records(scope, key_hash).await?;
+    Ok(all_receipts(&parts).is_some() && parts.iter().all(|part| part.text(DIGEST) == Some(digest)))
+}
+
+async fn records(scope: &Scope, key_hash: &str) -> Result<Vec<Item>> {
+    Ok(scope.table().query_up_to(Query { partition: partition(scope, key_hash), ..Query::default() }, 1_000).await?)
+}
+
+fn all_receipts(parts: &[Item]) -> Option<Vec<Receipt>> {
     let committed: Vec<_> = parts.iter().filter_map(receipts_in).collect();
-    Ok(Some(Progress {
-        submitted_by: first.text(SUBMITTED_BY).unwrap_or_default().to_owned(),
-        receipts: (first.number(PARTS) == Some(committed.len() as i64)).then(|| committed.concat()),
-    }))
+    (parts.first()?.number(PARTS) == Some(committed.len() as i64)).then(|| committed.concat())
 }

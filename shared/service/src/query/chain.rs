@@ -79,19 +79,26 @@ pub(super) async fn page(
 /// The event with this id, active or archived, if it is in scope.
 pub(crate) async fn find_by_id(scope: &Scope, id: &str) -> Result<Row> {
     let id = parse_id(id)?;
-    with_id(log::read_one(scope, id.seq()).await?, id)
+    match log::read_one(scope, id.seq()).await? {
+        None if id.seq() < log::head(scope).await?.state.purged => Err(purged()),
+        row => with_id(row, id),
+    }
 }
 
 /// Like [`find_by_id`], without touching the archive.
 pub(super) async fn find_active(scope: &Scope, id: &str) -> Result<Row> {
     let (id, head) = (parse_id(id)?, log::head(scope).await?);
     match id.seq() {
-        seq if seq < head.state.purged => Err(Error::NotFound("the event at this position was purged".into())),
+        seq if seq < head.state.purged => Err(purged()),
         seq if seq < head.state.archived => {
             Err(Error::NotFound("the event at this position is archived; an export or a proof reaches it".into()))
         }
         seq => with_id(log::read_active(scope, &head, seq..seq + 1).await?.rows.pop(), id),
     }
+}
+
+fn purged() -> Error {
+    Error::NotFound("the event at this position was purged".into())
 }
 
 fn parse_id(id: &str) -> Result<EventId> {

@@ -85,6 +85,12 @@ pub(super) struct Work {
     pub begun: bool,
     /// Signed events before the first number are carried out; the one at it, as far as the second.
     pub stripping: (u64, u64),
+    /// Announcements made.
+    #[serde(default)]
+    pub parts: usize,
+    /// An event that it names lies in damage that the operator accepted, and stays as it is.
+    #[serde(default)]
+    pub met_damage: bool,
 }
 
 impl StoredErasure {

@@ -35,7 +35,7 @@ pub(super) struct RetentionSettings {
     pub auto_purge_enabled: bool,
 }
 
-/// A field that is left out keeps its value.
+/// A field that is left out keeps its value, but `active_days` comes down to a lower `retention_days`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct RetentionChange {
@@ -56,6 +56,18 @@ struct RetentionStatus {
     removal_delay_seconds: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     scheduled_purge: Option<ScheduledPurge>,
+    /// What keeps events that are old enough from being purged, as of the job's last turn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    purge_blocked_by: Option<Obstacle>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = PurgeObstacle)]
+pub(super) enum Obstacle {
+    LegalHold,
+    Erasure,
+    Forwarder,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
@@ -107,11 +119,13 @@ async fn put_retention(caller: Caller, JsonBody(change): JsonBody<RetentionChang
 async fn get_retention_status(caller: Caller) -> Result<Json<RetentionStatus>> {
     let scope = caller.require(Permission::RetentionRead)?;
     let state = log::head(&scope).await?.state;
+    let (purge, purge_blocked_by) = job::purge_outlook(&scope).await?;
     Ok(Json(RetentionStatus {
         archived_before: state.archived,
         purged_before: state.purged,
         removal_delay_seconds: scope.app().config().removal_delay.as_secs(),
-        scheduled_purge: job::scheduled_purge(&scope).await?.filter(|purge| purge.before_seq > state.purged),
+        scheduled_purge: purge.filter(|purge| purge.before_seq > state.purged),
+        purge_blocked_by,
     }))
 }
 

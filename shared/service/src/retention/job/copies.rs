@@ -2,16 +2,17 @@
 
 use indelible_proof::removal::Ranges;
 
-use crate::{Result, access::Scope, export, forward};
+use crate::{Result, access::Scope, export, forward, ingest};
 
 /// The first event that an enabled forwarder has yet to deliver.
 pub(super) async fn first_undelivered(scope: &Scope) -> Result<Option<u64>> {
     forward::first_undelivered(scope).await
 }
 
-/// Removes these events from dead letters and stored exports. They must be gone from the table and the archive first,
-/// or a new copy could be made.
-pub(super) async fn remove(scope: &Scope, ranges: &Ranges) -> Result<()> {
+/// Removes these events from dead letters, stored exports and the requests that brought them. They must be gone from
+/// the table and the archive first, or a new copy could be made. False if time ran out first.
+pub(super) async fn remove(scope: &Scope, ranges: &Ranges) -> Result<bool> {
     forward::erase_from_dead_letters(scope, ranges).await?;
-    export::discard_containing(scope, ranges).await
+    export::discard_containing(scope, ranges).await?;
+    ingest::discard_committed(scope).await
 }

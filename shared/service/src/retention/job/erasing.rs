@@ -21,6 +21,9 @@ use crate::{
 /// Announcements that may wait at once. The ledger holds each in up to 20 bytes of its one item, and each names a
 /// couple of hundred runs of events.
 const MAX_PARTS: usize = 10_000;
+const ANNOUNCEMENT_LOST: &str = "its announcement was lost in damage to the log; ask again";
+const MET_DAMAGE: &str = "some of its events lie in damage that was accepted at a restart, and stay until they are \
+    purged; the others were erased";
 
 /// A step's outcome.
 #[derive(PartialEq)]
@@ -72,7 +75,7 @@ async fn step(turn: &mut Turn<'_>, ledger: &Ledger, id: &str, open: &OpenErasure
         }
         Some(&signed) => {
             let from = if signed == stripping { stripped_below } else { 0 };
-            let left = stripping::carry_out(turn, signed, from).await?;
+            let left = stripping::carry_out(turn, signed, from, &mut stored.value.work).await?;
             stored.value.work.stripping = left.map_or((signed + 1, 0), |next| (signed, next));
             save(turn.scope, &mut stored).await?;
             if left.is_some() {
@@ -80,8 +83,12 @@ async fn step(turn: &mut Turn<'_>, ledger: &Ledger, id: &str, open: &OpenErasure
             }
             Ok(if left.is_some() { Next::Rest } else { Next::Continue })
         }
-        None if open.parts.is_empty() => end(turn, &stored, ErasureState::Completed, None).await,
-        None => Ok(Next::Rest),
+        None if !open.parts.is_empty() => Ok(Next::Rest),
+        None if open.signed.len() < stored.value.work.parts => {
+            end(turn, &stored, ErasureState::Failed, Some(ANNOUNCEMENT_LOST)).await
+        }
+        None if stored.value.work.met_damage => end(turn, &stored, ErasureState::Failed, Some(MET_DAMAGE)).await,
+        None => end(turn, &stored, ErasureState::Completed, None).await,
     }
 }
 
@@ -106,6 +113,7 @@ async fn announce_part(
     if ranges.last_seq().is_none() {
         return save(scope, &mut stored).await.map(|()| Next::Continue);
     }
+    work.parts += 1;
     shown.not_before = scope.now() + scope.app().config().removal_delay;
     let metadata = json!({"ranges": ranges, "not_before": shown.not_before, "requested_by": shown.requested_by});
     let event = erasure::event(scope, Erase.authorising_action(), &stored.id).with("metadata", metadata);

@@ -83,6 +83,7 @@ impl Ledger {
         let (scope, pinned_size, began_at) = (turn.scope, turn.pinned.size(), self.tip.size);
         self.guard = turn::guard(scope).await?;
         let head = log::head(scope).await?;
+        turn.head.tip = head.tip;
         while self.tip.size < pinned_size && !scope.out_of_time() {
             let batch = turn.pinned.rows(&turn.head, self.tip.size..pinned_size).await?;
             for row in &batch.rows {

@@ -29,12 +29,12 @@ use serde::{Deserialize, Serialize};
 use super::{
     DAY,
     erasure::OPEN_ERASURES,
-    settings::{self, DEFAULT_ACTIVE_DAYS, ScheduledPurge},
+    settings::{self, DEFAULT_ACTIVE_DAYS, Obstacle, ScheduledPurge},
 };
 use crate::{
     Error, Result,
     access::Scope,
-    jobs::Job,
+    jobs::{Job, MAX_HOPS},
     log::{self, Boundaries},
     tenants, verify,
 };
@@ -42,8 +42,6 @@ use ledger::Ledger;
 use pinned::Pinned;
 use turn::{Progress, Turn};
 
-/// Lambda stops a function that has queued itself 16 times. After these, the schedule takes over.
-const MAX_HOPS: u32 = 10;
 /// Ample for the verifier to pin a few new events.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(10);
 
@@ -57,8 +55,9 @@ pub(super) async fn wake(scope: &Scope, hops: u32, delay: Duration) -> Result<()
     scope.app().send(QueueName::Retention, &WakeUp { tenant: scope.tenant().clone(), hops }, delay).await
 }
 
-pub(super) async fn scheduled_purge(scope: &Scope) -> Result<Option<ScheduledPurge>> {
-    Ok(Progress::read(scope).await?.and_then(|progress| progress.value.purge))
+/// The purge that is waiting, and what keeps older events out of it.
+pub(super) async fn purge_outlook(scope: &Scope) -> Result<(Option<ScheduledPurge>, Option<Obstacle>)> {
+    Ok(Progress::read(scope).await?.map(|progress| (progress.value.purge, progress.value.obstacle)).unwrap_or_default())
 }
 
 /// The head's boundaries as the job last set them. Like the head's own, they count only once checked against the chain.
@@ -122,6 +121,7 @@ async fn work(turn: &mut Turn<'_>) -> Result<()> {
     }
     archiving::run(turn, settings.map_or(DEFAULT_ACTIVE_DAYS, |settings| settings.active_days)).await?;
 
+    turn.progress.obstacle = None;
     let may_purge = settings.is_some_and(|settings| settings.auto_purge_enabled) || turn.progress.purge.is_some();
     let may_remove = may_purge || !scope.documents::<()>(OPEN_ERASURES, None, 1).await?.is_empty();
     if may_remove && !scope.out_of_time() {

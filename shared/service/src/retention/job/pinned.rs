@@ -81,6 +81,11 @@ impl<'a> Pinned<'a> {
         Ok(Batch { rows, next })
     }
 
+    /// Whether the operator has accepted damage at this position.
+    pub async fn is_void(&self, seq: u64) -> Result<bool> {
+        Ok(seq < self.size() && self.tree.leaf(seq).await? == VOID_LEAF)
+    }
+
     pub async fn row(&mut self, head: &Head, seq: u64) -> Result<Row> {
         self.rows(head, seq..seq.saturating_add(1)).await?.rows.pop().ok_or_else(|| damaged(seq))
     }

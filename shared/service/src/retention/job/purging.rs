@@ -11,29 +11,38 @@ use crate::{
     Error, Result,
     archive::Segment,
     log::Change,
-    retention::{actions, erased_index, settings::ScheduledPurge},
+    retention::{
+        actions, erased_index,
+        settings::{Obstacle, ScheduledPurge},
+    },
 };
 
 pub(super) async fn run(turn: &mut Turn<'_>, ledger: &mut Ledger) -> Result<()> {
     if !ledger.catch_up(turn).await? {
         return Ok(());
     }
-    let allowed = allowed_end(turn, ledger).await?;
+    let (due, allowed) = ends(turn, ledger).await?;
+    let is_held = || !ledger.holds.is_empty();
+    turn.progress.obstacle = (allowed < due).then(|| if is_held() { Obstacle::LegalHold } else { Obstacle::Erasure });
     match ledger.purge {
         Some(announced) => pursue(turn, ledger, announced, allowed).await,
         None => announce(turn, ledger, allowed).await,
     }
 }
 
-/// The first event that must stay: it is too young, or held, or the ledger could not be rebuilt without it.
-async fn allowed_end(turn: &mut Turn<'_>, ledger: &Ledger) -> Result<u64> {
+/// The first event that is too young, and the first that must stay: it is too young, or held, or the ledger could not
+/// be rebuilt without it.
+async fn ends(turn: &mut Turn<'_>, ledger: &Ledger) -> Result<(u64, u64)> {
     let purged = turn.head.state.purged;
-    let Some(days) = ledger.purge_after_days else { return Ok(purged) };
-    let held_from = ledger.holds.values().map(|hold| hold.from.unwrap_or(Timestamp::MIN));
-    let kept_from = held_from.fold(cutoff(turn.scope.now(), days), Timestamp::min);
+    let Some(days) = ledger.purge_after_days else { return Ok((purged, purged)) };
+    let young_from = cutoff(turn.scope.now(), days);
+    let due = turn.pinned.first_since(&turn.head, purged..turn.progress.cleared, young_from).await?;
     let needed = ledger.holds.values().map(|hold| hold.seq).chain(ledger.erasures.values().map(|open| open.seq));
-    let end = needed.fold(turn.progress.cleared, u64::min);
-    turn.pinned.first_since(&turn.head, purged..end, kept_from).await
+    let end = needed.fold(due, u64::min).max(purged);
+    match ledger.holds.values().map(|hold| hold.from.unwrap_or(Timestamp::MIN)).min() {
+        Some(held_from) => Ok((due, turn.pinned.first_since(&turn.head, purged..end, held_from).await?)),
+        None => Ok((due, end)),
+    }
 }
 
 async fn announce(turn: &mut Turn<'_>, ledger: &Ledger, allowed: u64) -> Result<()> {
@@ -43,6 +52,9 @@ async fn announce(turn: &mut Turn<'_>, ledger: &Ledger, allowed: u64) -> Result<
         return Ok(());
     }
     let end = copies::first_undelivered(scope).await?.map_or(allowed, |first| first.min(allowed));
+    if end < allowed {
+        turn.progress.obstacle = Some(Obstacle::Forwarder);
+    }
     if !turn.pinned.is_worth_moving(&turn.head, purged..end).await? {
         return Ok(());
     }
@@ -105,6 +117,10 @@ pub(super) async fn finish(turn: &mut Turn<'_>) -> Result<bool> {
         turn.await_checkpoint();
         return Ok(false);
     }
+    // Without its signed event the boundary is no warrant to delete anything, and is believed only if nothing is left.
+    if turn.pinned.is_void(purged_by).await? && Segment::overlapping(scope, 0..purged).await?.is_empty() {
+        return Ok(true);
+    }
     let ranges = turn.pinned.removal(&turn.head, purged_by, Purge).await?.ranges;
     if ranges.last_seq() != Some(purged - 1) {
         return Err(Error::internal("the head says more is purged than its signed event does; verify the log"));
@@ -117,15 +133,16 @@ pub(super) async fn finish(turn: &mut Turn<'_>) -> Result<bool> {
             return Ok(false);
         } else if segment.rows.end <= purged {
             segment.delete(scope).await?;
-        } else {
-            let lines = segment.lines(scope).await?.ok_or_else(|| damaged(purged))?;
+        } else if let Some(lines) = segment.lines(scope).await? {
             segment.replace(scope, &lines[(purged - segment.rows.start) as usize..]).await?;
+        } else if !turn.pinned.is_void(purged).await? {
+            return Err(damaged(purged));
         }
     }
     let mut newly_purged = Ranges::default();
     let from = if turn.progress.destroyed < purged { turn.progress.destroyed } else { 0 };
-    if newly_purged.push(from..=purged - 1) {
-        copies::remove(scope, &newly_purged).await?;
+    if newly_purged.push(from..=purged - 1) && !copies::remove(scope, &newly_purged).await? {
+        return Ok(false);
     }
     erased_index::forget(scope, from..purged).await?;
     turn.progress.destroyed = purged;

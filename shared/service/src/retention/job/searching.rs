@@ -12,7 +12,7 @@ use super::{
 use crate::{
     Result,
     access::Scope,
-    log::{Batch, Row},
+    log::{self, Batch, Row},
     retention::erasure::{ErasureRequest, Work},
 };
 
@@ -36,12 +36,17 @@ pub(super) async fn search(turn: &mut Turn<'_>, request: &ErasureRequest, work: 
             return Ok(false);
         }
         let batch = match wanted.start < turn.pinned.size() {
-            true => turn.pinned.rows(&turn.head, wanted).await?,
+            true => turn.pinned.rows(&turn.head, wanted.clone()).await?,
             false => {
                 let rows = whole_rows(scope, &turn.head, wanted.clone()).await?;
                 Batch { next: wanted.start + rows.len() as u64, rows }
             }
         };
+        if (batch.rows.len() as u64) < batch.next - wanted.start {
+            let as_stored = log::read(scope, &turn.head, wanted.start..batch.next).await?.rows;
+            let is_damaged = |row: &Row| batch.rows.binary_search_by_key(&row.seq, |sound| sound.seq).is_err();
+            work.met_damage |= as_stored.iter().any(|row| is_damaged(row) && selector.may_name(row));
+        }
         for row in batch.rows {
             work.searched = row.seq + 1;
             if selector.names(&row)? && work.found.push(row.seq..=row.seq) {
@@ -86,8 +91,12 @@ impl<'a> Selector<'a> {
         self.positions.range(from..).next().map_or(end..end, |seq| *seq..end.min(seq + 1))
     }
 
+    fn may_name(&self, row: &Row) -> bool {
+        self.positions.contains(&row.seq) || self.needles.iter().any(|needle| row.text.contains(needle))
+    }
+
     fn names(&self, row: &Row) -> Result<bool> {
-        if !self.positions.contains(&row.seq) && !self.needles.iter().any(|needle| row.text.contains(needle)) {
+        if !self.may_name(row) {
             return Ok(false);
         }
         let record = checked(row)?;

@@ -12,7 +12,10 @@ use crate::{
     archive::Segment,
     facets,
     log::{self, Indexed, Row},
-    retention::erased_index::{self, BLOCK},
+    retention::{
+        erased_index::{self, BLOCK},
+        erasure::Work,
+    },
 };
 
 /// Positions that the facets are told of at once, since each telling rewrites their tally.
@@ -21,14 +24,14 @@ const POSITIONS_AT_ONCE: usize = 2 * BLOCK as usize;
 const ROWS_AT_ONCE: usize = 25;
 
 /// Strips the positions from `from` on. Gives where to go on if time ran out, and `None` once no copy is left.
-pub(super) async fn carry_out(turn: &mut Turn<'_>, signed_seq: u64, from: u64) -> Result<Option<u64>> {
+pub(super) async fn carry_out(turn: &mut Turn<'_>, signed_seq: u64, from: u64, work: &mut Work) -> Result<Option<u64>> {
     let scope = turn.scope;
     let ranges = turn.pinned.removal(&turn.head, signed_seq, RemovalKind::Erase).await?.ranges;
     let mut next = from.max(turn.head.state.purged);
     loop {
         let positions = positions_from(&ranges, next);
         if positions.is_empty() {
-            return copies::remove(scope, &ranges).await.map(|()| None);
+            return copies::remove(scope, &ranges).await.map(|is_done| (!is_done).then_some(next));
         }
         if !facets::forget_actors(scope, &positions).await? {
             return Ok(Some(next));
@@ -38,7 +41,7 @@ pub(super) async fn carry_out(turn: &mut Turn<'_>, signed_seq: u64, from: u64) -
             for some in block.chunks(ROWS_AT_ONCE) {
                 strip_rows(turn, some).await?;
             }
-            strip_segments(turn, block).await?;
+            work.met_damage |= !strip_segments(turn, block).await?;
             next = block[block.len() - 1] + 1;
             if scope.out_of_time() {
                 return Ok(Some(next));
@@ -75,13 +78,19 @@ async fn strip_rows(turn: &Turn<'_>, positions: &[u64]) -> Result<()> {
     futures::future::try_join_all(writes).await.map(drop)
 }
 
-/// Likewise every segment, also one that a dead worker wrote and never committed. `positions` ascend.
-async fn strip_segments(turn: &Turn<'_>, positions: &[u64]) -> Result<()> {
-    let (Some(first), Some(last)) = (positions.first(), positions.last()) else { return Ok(()) };
+/// Likewise every segment, also one that a dead worker wrote and never committed. `positions` ascend. False if one
+/// is unreadable and the operator has accepted that: it stays, since an older version of it may be all that is left.
+async fn strip_segments(turn: &Turn<'_>, positions: &[u64]) -> Result<bool> {
+    let (Some(first), Some(last)) = (positions.first(), positions.last()) else { return Ok(true) };
+    let mut reached_all = true;
     for segment in Segment::overlapping(turn.scope, *first..last + 1).await? {
         let held: Vec<_> = positions.iter().copied().filter(|seq| segment.rows.contains(seq)).collect();
         let Some(one) = held.first() else { continue };
-        let mut lines = segment.lines(turn.scope).await?.ok_or_else(|| damaged(*one))?;
+        let Some(mut lines) = segment.lines(turn.scope).await? else {
+            turn.pinned.is_void(*one).await?.then_some(()).ok_or_else(|| damaged(*one))?;
+            reached_all = false;
+            continue;
+        };
         let mut is_changed = false;
         for seq in held {
             let line = &mut lines[(seq - segment.rows.start) as usize];
@@ -93,5 +102,5 @@ async fn strip_segments(turn: &Turn<'_>, positions: &[u64]) -> Result<()> {
             segment.replace(turn.scope, &lines).await?;
         }
     }
-    Ok(())
+    Ok(reached_all)
 }

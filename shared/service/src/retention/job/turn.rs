@@ -12,7 +12,10 @@ use crate::{
     access::Scope,
     documents::{Document, Expect},
     log::{self, Boundaries, Change, Head},
-    retention::{COLLECTION, DAY, GUARD, settings::ScheduledPurge},
+    retention::{
+        COLLECTION, DAY, GUARD,
+        settings::{Obstacle, ScheduledPurge},
+    },
     verify,
 };
 
@@ -35,6 +38,7 @@ pub(super) struct Progress {
     /// Purged rows below this have been deleted from everywhere.
     pub destroyed: u64,
     pub purge: Option<ScheduledPurge>,
+    pub obstacle: Option<Obstacle>,
     /// As the job last left them, for mending a damaged head.
     pub boundaries: Boundaries,
 }
@@ -66,7 +70,7 @@ pub(super) fn unchanged(scope: &Scope, id: &str, version: Option<&str>) -> Write
 pub(super) struct Turn<'a> {
     pub scope: &'a Scope,
     pub pinned: Pinned<'a>,
-    /// As of the turn's start or its last commit.
+    /// As of the turn's start or its last commit. Its tip also moves when the ledger catches up.
     pub head: Head,
     pub progress: Progress,
     version: String,
