@@ -1153,10 +1153,11 @@ Resources:
             Resource:
               - !Sub ${DataBucket.Arn}/exports/*
               - !Sub ${DataBucket.Arn}/dead-letters/*
+              - !Sub ${DataBucket.Arn}/overflow/*
           - Effect: Allow
             Action: s3:ListBucketVersions
             Resource: !GetAtt DataBucket.Arn
-            Condition: {StringLike: {"s3:prefix": [archive/*, facets/*, exports/*, dead-letters/*]}}
+            Condition: {StringLike: {"s3:prefix": [archive/*, facets/*, exports/*, dead-letters/*, overflow/*]}}
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetentionQueue.Arn
@@ -1198,15 +1199,30 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmDescription: The verifier has not run for two hours, so new events are not being pinned.
-      Namespace: AWS/Lambda
-      MetricName: Invocations
-      Dimensions: [{Name: FunctionName, Value: !Ref VerifyFunction}]
+      Namespace: Indelible
+      MetricName: VerifierTicks
+      Dimensions: [{Name: Deployment, Value: !Ref DeploymentName}]
       Statistic: Sum
       Period: 3600
       EvaluationPeriods: 2
       ComparisonOperator: LessThanThreshold
       Threshold: 1
       TreatMissingData: breaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  VerifierFailingAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The verifier has been failing for two hours, so some tenant's events may not be pinned.
+      Namespace: Indelible
+      MetricName: VerifierFailures
+      Dimensions: [{Name: Deployment, Value: !Ref DeploymentName}]
+      Statistic: Sum
+      Period: 3600
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
   PinningAlarm:
@@ -1445,3 +1461,6 @@ Outputs:
     Value: !Ref DataBucket
   PinBucket:
     Value: !Ref PinBucket
+  ForwardQueue:
+    Description: For applications that commit events in their own transactions
+    Value: !Ref ForwardQueue

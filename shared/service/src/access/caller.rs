@@ -90,7 +90,7 @@ impl Caller {
     /// For verification, which must speak of a tenant whose items are all gone.
     pub fn require_even_if_vanished(&self, permission: Permission) -> Result<Scope> {
         if !self.holds(permission) {
-            return Err(lacks(permission));
+            return Err(lacks(permission, " across the tenant"));
         }
         self.named_scope()
     }
@@ -103,7 +103,7 @@ impl Caller {
         let granted = self.principal.grants.iter().filter(|(_, held)| held.contains(&permission));
         let scope = self.named_scope()?.limited_to(granted.map(|(project, _)| project.clone()).collect());
         if scope.projects().is_some_and(|projects| projects.is_empty()) {
-            return Err(lacks(permission));
+            return Err(lacks(permission, ""));
         }
         self.existing(scope)
     }
@@ -146,6 +146,6 @@ impl Caller {
     }
 }
 
-fn lacks(permission: Permission) -> Error {
-    Error::Forbidden(format!("this needs the permission {permission}"))
+fn lacks(permission: Permission, reach: &str) -> Error {
+    Error::Forbidden(format!("this needs the permission {permission}{reach}"))
 }

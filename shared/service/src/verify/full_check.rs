@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::{
     job,
     ledger::{Break, Entry},
-    mismatch::{Mismatch, Stop},
+    mismatch::{Finding, Mismatch, Stop},
     state::State,
     walk::{Place, Walk},
 };
@@ -27,6 +27,8 @@ pub(super) struct Report {
     complete: bool,
     /// Since the check began, over all its requests.
     checked_rows: u64,
+    /// A signed purge accounts for the positions below this, which have no rows to check.
+    purged_before: u64,
     /// An event id, if the row at that place gives one.
     first_mismatch_at: Option<String>,
     first_mismatch_seq: Option<u64>,
@@ -62,14 +64,15 @@ pub(super) async fn check(scope: &Scope, entry: Entry, cursor: Option<&str>) -> 
     }
     let (complete, mismatch) = match walk_on(scope, &entry, &mut place).await {
         Ok(false) => (false, None),
-        Ok(true) => (true, entry.finding.clone().map(|finding| finding.mismatch).or(place.first_void.take())),
+        Ok(true) => (true, entry.finding.clone().map(as_repeated).or(place.first_void.take())),
         Err(Stop::Mismatch(mismatch)) => {
             job::report_suspicion(scope, mismatch.seq).await;
             (true, Some(mismatch))
         }
         Err(Stop::Error(error)) => return Err(error),
     };
-    let (verified, checked_rows) = (complete && mismatch.is_none(), place.checked_rows);
+    let verified = complete && mismatch.is_none();
+    let Place { checked_rows, purged_before, .. } = place;
     if verified {
         State::note_full_check(scope, began_at).await;
     }
@@ -82,6 +85,7 @@ pub(super) async fn check(scope: &Scope, entry: Entry, cursor: Option<&str>) -> 
         verified,
         complete,
         checked_rows,
+        purged_before,
         first_mismatch_at,
         first_mismatch_seq,
         mismatch_kind,
@@ -91,6 +95,15 @@ pub(super) async fn check(scope: &Scope, entry: Entry, cursor: Option<&str>) -> 
         took_ms: app.now().since(asked_at).as_millis() as u64,
         cursor,
     })
+}
+
+/// So that an operator can tell that a repair has worked.
+fn as_repeated(Finding { mismatch, found_at }: Finding) -> Mismatch {
+    let reason = format!(
+        "{} (found at {found_at}; no new damage shows now, and this stands until a new epoch)",
+        mismatch.reason
+    );
+    Mismatch { reason, ..mismatch }
 }
 
 /// Walks until the log or the time ends, and says whether it was the log.

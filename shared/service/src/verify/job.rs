@@ -48,7 +48,9 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
     let registered = tenants::all(&job).await.map(|tenants| all.extend(tenants));
     all.sort();
     all.dedup();
-    job.for_each_tenant(all, wake_if_due).await.and(registered)
+    let visited = job.for_each_tenant(all, wake_if_due).await;
+    metrics::emit(job.app(), "VerifierTicks", 1);
+    visited.and(registered)
 }
 
 async fn wake_if_due(scope: Scope) -> Result<()> {
@@ -60,7 +62,12 @@ async fn wake_if_due(scope: Scope) -> Result<()> {
 }
 
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
-    job.handle_each(messages, async |job, wake_up| Box::pin(verify_tenant(&job, wake_up)).await).await
+    let failed = job.handle_each(messages, async |job, wake_up| Box::pin(verify_tenant(&job, wake_up)).await).await;
+    // Lambda counts no error for a message that is handed back.
+    if !failed.is_empty() {
+        metrics::emit(job.app(), "VerifierFailures", failed.len() as u64);
+    }
+    failed
 }
 
 async fn verify_tenant(job: &Job, WakeUp { tenant, suspect }: WakeUp) -> Result<()> {

@@ -37,13 +37,16 @@ pub(super) struct Place {
     /// What the next record must follow. Unknown at a start under the pin, whose tree vouches instead, and after a void.
     pub previous: Option<Tip>,
     pub checked_rows: u64,
+    /// Positions below this were passed over, as purged.
+    #[serde(default)]
+    pub purged_before: u64,
     /// The first damage met that the operator has accepted.
     pub first_void: Option<Mismatch>,
 }
 
 impl Place {
     pub fn at(seq: u64) -> Self {
-        Self { next: seq, previous: (seq == 0).then(Tip::default), checked_rows: 0, first_void: None }
+        Self { next: seq, previous: (seq == 0).then(Tip::default), checked_rows: 0, purged_before: 0, first_void: None }
     }
 }
 
@@ -120,7 +123,9 @@ impl Walk {
 
     async fn check_stretch(&self, place: &mut Place, end: u64) -> Result<Vec<Hash>, Stop> {
         if place.next < self.head.state.purged.min(end) {
-            return Box::pin(self.pass_purged(place, self.head.state.purged.min(end))).await;
+            let leaves = Box::pin(self.pass_purged(place, self.head.state.purged.min(end))).await?;
+            place.purged_before = place.next;
+            return Ok(leaves);
         }
         let first = place.next / PARTITION_ROWS;
         let ranges = (first..first + PARTITIONS_AT_ONCE)
@@ -148,9 +153,13 @@ impl Walk {
             Some(tree) => tree.leaves(range.start / PARTITION_ROWS).await.map_err(Stop::at(range.start))?,
             None => Vec::new(),
         };
+        let absence = |seq| match seq < self.head.state.archived {
+            true => "the archive has no readable segment with this position",
+            false => "there is no row at this position",
+        };
         let absent = |seq| Seen {
             seq,
-            row: Err(Mismatch::new(MismatchKind::Missing, seq, "there is no row at this position")),
+            row: Err(Mismatch::new(MismatchKind::Missing, seq, absence(seq))),
             pinned_leaf: leaves.get((seq % PARTITION_ROWS) as usize).copied(),
         };
         let mut seen: Vec<_> = range.clone().map(absent).collect();
@@ -245,34 +254,16 @@ impl Walk {
     }
 
     fn judge(&self, row: &Sound, previous: Option<Tip>, pinned_leaf: Option<Hash>) -> Result<Hash, Mismatch> {
-        use MismatchKind::{Checkpoint, PrevHashPointer};
         let (seq, leaf) = (row.tip.size - 1, merkle::leaf_hash(&row.tip.hash.0));
-        let is_last = row.tip.size == self.head.tip.size;
-        let rules = [
-            (
-                previous.is_none_or(|tip| tip.hash == row.prev_hash),
-                PrevHashPointer,
-                "prev_hash is not the hash of the record before",
-            ),
-            (
-                previous.is_none_or(|tip| tip.time <= row.tip.time),
-                PrevHashPointer,
-                "recorded_at is before that of the record before",
-            ),
-            (
-                pinned_leaf.is_none_or(|pinned| pinned == leaf),
-                Checkpoint,
-                "the record is not the one under the pinned checkpoint",
-            ),
-            (
-                !is_last || row.tip == self.head.tip,
-                MismatchKind::Hash,
-                "the last record is not the one that the head names",
-            ),
-        ];
-        match rules.into_iter().find(|(holds, ..)| !holds) {
-            Some((_, kind, reason)) => Err(Mismatch::new(kind, seq, reason)),
-            None => row.fault.clone().map_or(Ok(leaf), Err),
+        let refuse = |kind, reason| Err(Mismatch::new(kind, seq, reason));
+        if let Some(Err(fault)) = previous.map(|tip| tip.admits(row.prev_hash, &row.tip)) {
+            refuse(fault.kind, fault.reason)
+        } else if pinned_leaf.is_some_and(|pinned| pinned != leaf) {
+            refuse(MismatchKind::Checkpoint, "the record is not the one under the pinned checkpoint")
+        } else if row.tip.size == self.head.tip.size && row.tip != self.head.tip {
+            refuse(MismatchKind::Hash, "the last record is not the one that the head names")
+        } else {
+            row.fault.clone().map_or(Ok(leaf), Err)
         }
     }
 
