@@ -172,6 +172,12 @@ fn tables_as_people_save_them() {
         clean.replace('\n', "\r"),
         clean.replace('\n', ",,\n,,,,\n\n"),
         format!("sep=;\n{}", clean.replace(',', ";")),
+        format!("[2026-04-03] Access report\n{clean}"),
+        format!("[confidential]\n{clean}"),
+        format!("Report by user, action, date\n{clean}"),
+        format!("Report by actor, action, timestamp\n{}", clean.replace(',', ";")),
+        format!("Audit report\nType,Monthly\nGenerated,2026-04-03\n,\n{clean}"),
+        format!("Report:,Action\nStatus,Final\n{clean}"),
         format!("[Audit] report, April\nFor \"acme\n\n{}", clean.replace(',', ";")),
         format!("\"{}\"", clean.trim().replace(',', "\",\"").replace('\n', "\"\n\"")),
         clean.replace("actor_id", "Actor ID").replace("action", "ACTION"),
@@ -402,4 +408,18 @@ fn fuzzed_files_are_read_safely() {
 #[ignore = "large; CI runs it"]
 fn many_fuzzed_files_are_read_safely() {
     fuzz(2_000..50_000);
+}
+
+#[test]
+fn a_header_in_doubt_is_named_and_rows_are_never_taken_for_a_title() {
+    let doubtful = "Type,Monthly\nBy,Finance\naction,note\ndoc.read,x\n";
+    let message = failure(doubtful, &Options::default());
+    assert!(message.contains(r#""Type, Monthly" or "action, note""#), "{message}");
+    assert_eq!(outline(&read_with(doubtful, &mapped(&[("action", "action")], None)).unwrap()), ["4 doc.read"]);
+    assert!(failure(doubtful, &mapped(&[("action", "Wat")], None)).contains("the column that --map names"));
+
+    let cut_first_row = outline(&read("action,actor\na\nb,u1\naction,actor\nc,u1\nTotal: 2 rows,\n"));
+    assert_eq!(cut_first_row[1..], ["3 b", "5 c", "6 ! the row is a spreadsheet's total, not an event"]);
+    assert_eq!(outline(&read("action,actor\na,u1\naction,actor,timestamp\n"))[0], "2 a");
+    assert!(outline(&read("action,at\na,3/4/26 9:30\n"))[0].contains("four digits"));
 }

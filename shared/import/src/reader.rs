@@ -85,8 +85,9 @@ impl Reader {
             return Err(Remark::new("", format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
         }
         let has_time = event.fields().contains_key("occurred_at");
-        let action = event.fields()["action"].as_str().unwrap_or_default().trim_end_matches(':');
-        if self.header().is_some() && !has_time && FOOTERS.iter().any(|word| word.eq_ignore_ascii_case(action)) {
+        let action = event.fields()["action"].as_str().unwrap_or_default();
+        let label = action.split_once(": ").map_or(action, |(label, _)| label).trim_end_matches(':');
+        if self.header().is_some() && !has_time && FOOTERS.iter().any(|word| word.eq_ignore_ascii_case(label)) {
             return Err(Remark::new("", "the row is a spreadsheet's total, not an event"));
         }
         warnings.extend(remarks);

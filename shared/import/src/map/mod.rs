@@ -71,6 +71,20 @@ impl Mapping {
         }
     }
 
+    /// How many fields of an event these columns would give; at least one.
+    pub(crate) fn fields_found(&self, columns: &[String]) -> usize {
+        let row: Value = columns.iter().map(|name| (name.clone(), "text")).collect();
+        let preset = self.preset_for(&row).unwrap_or(&GENERIC);
+        let left_open = preset.fields.iter().filter(|(field, _)| !self.overrides.contains_key(*field));
+        let is_found =
+            |sources: &Vec<Source>| sources.iter().flat_map(Source::places).any(|place| place.find(&row).is_some());
+        left_open.chain(&self.overrides).filter(|(_, sources)| is_found(sources)).count().max(1)
+    }
+
+    pub(crate) fn maps_action(&self) -> bool {
+        self.overrides.contains_key("action")
+    }
+
     /// A mistyped column would leave its field empty in every event, for good.
     pub(crate) fn check_columns(&self, columns: &[String]) -> Result<(), Error> {
         let is_absent = |place: &&select::Place| !columns.iter().any(|name| same_name(name, &place.column));

@@ -39,8 +39,10 @@ pub(super) fn settle(field: &str, time: &mut Value, order: Option<DateOrder>) ->
         }
         Ok(_) => return Ok(()),
         Err(TimeError::Ambiguous) => {
-            let order = order.ok_or_else(|| refuse("is ambiguous; pass --date-order dmy or mdy"))?;
-            year_first(&text, order).ok_or_else(|| refuse("needs a day, a month and a year of four digits"))?
+            let rewritten = year_first(&text, order.unwrap_or(DateOrder::DayFirst));
+            let rewritten =
+                rewritten.ok_or_else(|| refuse("is ambiguous: it needs a day, a month and a year of four digits"))?;
+            order.map(|_| rewritten).ok_or_else(|| refuse("is ambiguous; pass --date-order dmy or mdy"))?
         }
         Err(_) => text.clone(),
     };

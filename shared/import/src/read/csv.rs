@@ -5,13 +5,11 @@
 use indelible_proof::input::Remark;
 use serde_json::{Map, Value};
 
-use super::{RECORD_BYTES, Record, Text};
+use super::{RECORD_BYTES, Record, Text, header::Header};
 use crate::{Error, Options};
 
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How far down the header may be.
 const HEAD_BYTES: usize = 64 * 1024;
-const HEAD_ROWS: usize = 50;
 /// Excel's own limit. It bounds the memory of a row of nothing but delimiters.
 const MAX_COLUMNS: usize = 16_384;
 
@@ -25,44 +23,19 @@ pub(super) struct Table {
 }
 
 impl Table {
-    /// The header is the first row that names the action's column, under the delimiter that gives it most columns.
-    /// If there is none, `text` stays where it was.
+    /// If there is no header, `text` stays where it was.
     pub fn find(text: &mut Text, options: &Options) -> Result<Self, Error> {
         let head = text.peek(HEAD_BYTES)?.to_vec();
-        let delimiters = options.delimiter.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
-        let (mut at, mut widest) = (0, Vec::new());
-        for _ in 0..HEAD_ROWS {
-            let read = |delimiter: &u8| {
-                let Scan::Row(cells, length) = scan(&head[at..], *delimiter, true) else { return None };
-                let mut charset = text.charset;
-                let name = |cell: &Vec<u8>| Some(charset.decode(cell, &mut Vec::new()).ok()?.trim().to_owned());
-                Some((*delimiter, cells.iter().map(name).collect::<Option<Vec<_>>>()?, length))
-            };
-            let readings: Vec<_> = delimiters.iter().rev().filter_map(read).collect();
-            let headers = readings.iter().filter(|(_, names, _)| options.mapping.finds_action(names));
-            if let Some((delimiter, names, length)) = headers.max_by_key(|(_, names, _)| names.len()) {
-                options.mapping.check_columns(names)?;
-                text.advance(at);
-                let mut warnings = Vec::new();
-                if head[..at].iter().any(u8::is_ascii_alphanumeric) && !head.starts_with(b"sep=") {
-                    warnings
-                        .push(Remark::new("", format!("the text above the header on line {} was skipped", text.line)));
-                }
-                let header = text.take(*length);
-                let header = text.charset.decode(&header, &mut warnings).unwrap_or_default().into_owned();
-                return Ok(Self { delimiter: *delimiter, header, columns: columns(names)?, warnings });
-            }
-            for (_, names, _) in readings {
-                widest = std::cmp::max_by_key(names, widest, Vec::len);
-            }
-            at += line_length(&head[at..]);
-            at += head[at..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+        let Header { start, length, delimiter, names, .. } = Header::find(&head, text.charset, options)?;
+        options.mapping.check_columns(&names)?;
+        text.advance(start);
+        let mut warnings = Vec::new();
+        if head[..start].iter().any(u8::is_ascii_alphanumeric) && !head.starts_with(b"sep=") {
+            warnings.push(Remark::new("", format!("the text above the header on line {} was skipped", text.line)));
         }
-        let seen: String = widest.join(", ").chars().take(300).collect();
-        Err(Error::Format(format!(
-            "the file is not JSON, and no header row has a column for the action; \
-             name one with --map action=COLUMN (the widest row is: {seen})"
-        )))
+        let header = text.take(length);
+        let header = text.charset.decode(&header, &mut warnings).unwrap_or_default().into_owned();
+        Ok(Self { delimiter, header, columns: columns(&names)?, warnings })
     }
 
     pub fn header(&self) -> &str {
@@ -144,13 +117,9 @@ fn columns(names: &[String]) -> Result<Vec<String>, Error> {
     }
 }
 
-fn line_length(bytes: &[u8]) -> usize {
-    memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())
-}
-
 const UNCLOSED: &str = "a quoted cell has no closing quote before the next delimiter";
 
-enum Scan {
+pub(super) enum Scan {
     /// The cells, and the row's length without its line break.
     Row(Vec<Vec<u8>>, usize),
     Broken(&'static str),
@@ -158,7 +127,7 @@ enum Scan {
 }
 
 /// One row of RFC 4180. Spaces around a cell are padding, unless they are inside its quotes.
-fn scan(bytes: &[u8], delimiter: u8, is_last: bool) -> Scan {
+pub(super) fn scan(bytes: &[u8], delimiter: u8, is_last: bool) -> Scan {
     let past_spaces = |at: usize| at + bytes[at..].iter().take_while(|byte| **byte == b' ').count();
     let (mut cells, mut at) = (Vec::new(), 0);
     while cells.len() < MAX_COLUMNS {

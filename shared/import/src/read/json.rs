@@ -20,7 +20,7 @@ pub(super) fn starts_here(text: &mut Text) -> Result<bool, Error> {
     loop {
         let mut marks = text.rest().iter().filter(|byte| !byte.is_ascii_whitespace());
         match (marks.next(), marks.next()) {
-            (Some(b'['), Some(next)) => return Ok(!next.is_ascii_uppercase()),
+            (Some(b'['), Some(next)) => return Ok(matches!(next, b'{' | b'[' | b']')),
             (Some(first), Some(_)) => return Ok(*first == b'{'),
             _ => {}
         }
@@ -30,10 +30,16 @@ pub(super) fn starts_here(text: &mut Text) -> Result<bool, Error> {
     }
 }
 
-pub(super) fn starts_on_a_later_line(head: &[u8]) -> bool {
-    head.split(|byte| *byte == b'\n')
-        .take(20)
-        .any(|line| matches!(line.trim_ascii(), [b'{', ..] | [b'['] | [b'[', b'{', ..]))
+pub(super) fn may_start_later(head: &[u8]) -> bool {
+    let first_line = head.trim_ascii_start().split(|byte| *byte == b'\n').next().unwrap_or_default();
+    let is_title =
+        first_line.split(|byte| *byte == b']').nth(1).is_some_and(|rest| rest.iter().any(u8::is_ascii_alphabetic));
+    let opens_array = matches!(first_line, [b'[', next, ..] if !next.is_ascii_uppercase()) && !is_title;
+    opens_array
+        || head
+            .split(|byte| *byte == b'\n')
+            .take(20)
+            .any(|line| matches!(line.trim_ascii(), [b'{', ..] | [b'['] | [b'[', b'{', ..]))
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -3,6 +3,7 @@
 mod csv;
 mod decode;
 mod gzip;
+mod header;
 mod json;
 mod text;
 
@@ -55,10 +56,8 @@ impl Records {
         } else {
             match csv::Table::find(&mut text, options) {
                 Ok(table) => Format::Csv(table),
-                // NDJSON whose first line is cut, or is a banner.
-                Err(Error::Format(_)) if json::starts_on_a_later_line(text.rest()) => {
-                    Format::Json(json::Framer::default())
-                }
+                // NDJSON whose first line is cut, or is a banner; or an array that does not start with a record.
+                Err(Error::Format(_)) if json::may_start_later(text.rest()) => Format::Json(json::Framer::default()),
                 Err(error) => return Err(error),
             }
         };
