@@ -1,7 +1,7 @@
 //! An application deletes a folder and its documents from its own DynamoDB table, with one audit event for each row,
 //! in one transaction: `cargo run --example atomic_delete`.
 //!
-//! This uses the embedded engine. On AWS, make the `App` from `aws::platform_from_env()` and `Config::from_env()`.
+//! This uses the embedded engine. `docs/recording.md` says what it takes on AWS.
 
 use anyhow::{Result, ensure};
 use aws_sdk_dynamodb::types::{AttributeValue, Delete, TransactWriteItem};

@@ -48,6 +48,10 @@ impl Context {
         let key = self.key.as_deref().filter(|key| !key.trim().is_empty());
         let key =
             key.context("no key: set INDELIBLE_KEY or pass --key (`indelible serve` says where the root key is)")?;
+        self.client_with(key)
+    }
+
+    pub fn client_with(&self, key: &str) -> Result<Client> {
         Ok(Client::new(if self.url.is_empty() { DEFAULT_URL } else { &self.url }, key)?)
     }
 

@@ -6,8 +6,8 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context as _, Result};
-use indelible_client::segment;
+use anyhow::{Context as _, Result, ensure};
+use indelible_client::{Error, segment};
 use serde_json::{Value, json};
 
 use crate::{Context, Outcome, flags, output::Column};
@@ -200,11 +200,29 @@ fn read_text(path: &Path) -> Result<String> {
     text.with_context(|| format!("cannot read {}", path.display()))
 }
 
+/// `--url` is easily given for `--endpoint`, which would hand the receiver the key and the secret.
+async fn refuse_a_receiver_as_server(context: &Context) -> Result<()> {
+    let health = match context.client_with("none")?.get("/healthz").send::<Value>().await {
+        Err(error @ (Error::Transport { .. } | Error::Unavailable(_))) => return Err(error.into()),
+        answer => answer.unwrap_or_default(),
+    };
+    ensure!(
+        health["status"] == "ok" && health["version"].is_string(),
+        "no Indelible server answers at --url, so nothing was sent; a receiver's URL goes in --endpoint"
+    );
+    Ok(())
+}
+
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     const ALL: &str = "/v1/audit/forwarders";
     let client = context.client()?;
     let path = |id: &str| format!("{ALL}/{}", segment(id));
     let listed = |columns, rows: &[Value]| context.list(columns, rows).map(|()| Outcome::Success);
+    if let Action::Create { options, .. } | Action::Update { options, .. } = &args.action
+        && options.endpoint.is_none()
+    {
+        refuse_a_receiver_as_server(context).await?;
+    }
     let call = match args.action {
         Action::List => return listed(FORWARDERS, &client.get(ALL).pages().all().await?),
         Action::DeadLetters { id } => {

@@ -27,10 +27,10 @@ pub struct Args {
 }
 
 #[derive(Deserialize)]
-struct Page {
-    data: Vec<Box<RawValue>>,
+pub(super) struct Page {
+    pub data: Vec<Box<RawValue>>,
     next_cursor: Option<String>,
-    archived_before: Option<u64>,
+    pub archived_before: Option<u64>,
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
@@ -55,7 +55,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     if cursor.is_some() {
         output::note(format_args!("Stopped at {printed} events; more may match. Use --limit or --all."));
     } else if printed == 0 && !context.json {
-        output::note("No events match.");
+        output::note("No events match. Archived events are not searched; `indelible export` reaches them.");
     }
     Ok(Outcome::Success)
 }

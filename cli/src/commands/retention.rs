@@ -23,7 +23,7 @@ enum Action {
         /// Move events to the archive this long after they were recorded
         #[arg(long, group = "change", value_name = "DAYS")]
         active_days: Option<u32>,
-        /// Keep events at least this long; at most 3650
+        /// Keep events at least this long; at most 3650. A higher --active-days comes down to it
         #[arg(long, group = "change", value_name = "DAYS")]
         retention_days: Option<u32>,
         /// Purge events for good once they are older than that. Turning it off cancels a purge that is waiting

@@ -1,9 +1,10 @@
 //! `indelible show`
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use indelible_client::{Client, segment};
 use serde_json::{Value, value::RawValue};
 
+use super::list::Page;
 use crate::{Context, Outcome, output};
 
 #[derive(clap::Args)]
@@ -22,14 +23,22 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     if context.json {
         context.event_printer().print(&[record])?;
     } else {
-        output::fields(&serde_json::from_str(record.get())?)?;
+        let record: Value = serde_json::from_str(record.get())?;
+        output::fields(&record)?;
+        if record.get("salt").is_none() {
+            output::note("Its details were erased; only its skeleton is left.");
+        }
     }
     Ok(Outcome::Success)
 }
 
 async fn at_position(client: &Client, seq: u64) -> Result<Box<RawValue>> {
-    let page = client.get("/v1/audit/events").query("from_seq", seq).query("limit", 1).pages().next().await?;
+    let page: Page = client.get("/v1/audit/events").query("from_seq", seq).query("limit", 1).send().await?;
+    ensure!(
+        page.archived_before.is_none_or(|first_active| first_active <= seq),
+        "the event at seq {seq} is archived or purged; try `indelible export --from-seq {seq} --to-seq {seq}`"
+    );
     // The server gives the first event from there on that the key may read.
     let is_there = |text: &str| serde_json::from_str::<Value>(text).is_ok_and(|record| record["seq"] == seq);
-    page.into_iter().flatten().find(|record| is_there(record.get())).with_context(|| format!("no event at seq {seq}"))
+    page.data.into_iter().find(|record| is_there(record.get())).with_context(|| format!("no event at seq {seq}"))
 }

@@ -77,6 +77,11 @@ pub fn error(error: &anyhow::Error) {
                 || !problem.detail.contains(&remark.field)
         };
         problem.errors.iter().filter(is_news).for_each(|remark| note(format_args!("  {remark}")));
+        if problem.errors.iter().any(|remark| remark.field == "X-Tenant") {
+            note("Name the tenant with --tenant, or in INDELIBLE_TENANT.");
+        } else if ["no such key", "no such forwarder", "no such hold"].contains(&problem.detail.as_str()) {
+            note("This takes an id, as `list` shows it, not a name.");
+        }
     }
     if matches!(cause, indelible_client::Error::Transport { source, .. } if source.is_connect()) {
         note("Start a local server with `indelible serve`, or set INDELIBLE_URL.");

@@ -7,7 +7,7 @@ use std::{
 };
 
 use indelible_proof::limits::{EVENT_BYTES, REQUEST_BYTES};
-use parking_lot::Mutex;
+use parking_lot::{Condvar, Mutex};
 use serde_json::Value;
 use tokio::sync::{Notify, watch};
 
@@ -47,7 +47,7 @@ pub struct Stats {
 /// Sends events from a thread of its own, so it needs no runtime from the caller. Share it in an `Arc`.
 ///
 /// Dropping it lets that thread go on until the buffer is empty or a batch fails, but nothing waits for the thread:
-/// call [`Self::flush`] before the process exits or a Lambda handler returns.
+/// call [`Self::flush`] or [`Self::flush_blocking`] before the process exits or a Lambda handler returns.
 pub struct BestEffort {
     shared: Arc<Shared>,
     limits: BufferLimits,
@@ -59,6 +59,8 @@ struct Shared {
     wake: Notify,
     /// How many events have left the buffer, for `flush` to watch.
     settled: watch::Sender<u64>,
+    /// The same news, for `flush_blocking`.
+    has_settled: Condvar,
 }
 
 #[derive(Default)]
@@ -105,10 +107,20 @@ impl BestEffort {
     }
 
     /// Waits until the server has answered for everything buffered so far. False if `patience` ran out first.
+    /// It must run on tokio.
     pub async fn flush(&self, patience: Duration) -> bool {
         let admitted = self.shared.buffer.lock().admitted;
         let mut settled = self.shared.settled.subscribe();
         tokio::time::timeout(patience, settled.wait_for(|settled| *settled >= admitted)).await.is_ok()
+    }
+
+    /// Like [`Self::flush`], for a caller without a runtime.
+    pub fn flush_blocking(&self, patience: Duration) -> bool {
+        let mut buffer = self.shared.buffer.lock();
+        let admitted = buffer.admitted;
+        let is_waiting = |buffer: &mut Buffer| buffer.admitted - (buffer.events.len() as u64) < admitted;
+        self.shared.has_settled.wait_while_for(&mut buffer, is_waiting, patience);
+        !is_waiting(&mut buffer)
     }
 
     pub fn stats(&self) -> Stats {
@@ -148,6 +160,7 @@ impl Sender {
             buffer.stats.sent += sent as u64;
             buffer.stats.rejected += (taken - sent) as u64;
             self.shared.settled.send_modify(|settled| *settled += taken as u64);
+            self.shared.has_settled.notify_all();
         }
     }
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Client, Error, Event, Remark, Result, Retry, call::IDEMPOTENCY_KEY};
 
-/// The queue is drained within about a second, so polling starts quickly and never slows below that.
+/// A busy queue is drained within about a second, so polling starts quickly and never slows below that.
 const POLLING: Retry =
     Retry { attempts: u32::MAX, first_delay: Duration::from_millis(25), max_delay: Duration::from_secs(1) };
 

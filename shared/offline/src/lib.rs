@@ -59,7 +59,8 @@ pub fn verify_export(dir: &Path, keys: &[VerifierKey], saved: Option<&Checkpoint
     let report = claim.conclude(&parts.into_iter().collect::<Result<Vec<_>, _>>()?)?;
     match (report.saved_checkpoint, saved) {
         (Extension::OutOfReach, Some(saved)) => Err(Error::Unusable(format!(
-            "it cannot be shown that this export extends the saved checkpoint: that takes an export that holds seq {} or {}",
+            "it cannot be shown that this export extends the saved checkpoint: that takes an export that holds seq {} or {}; \
+             if those are purged, check the saved checkpoint against the server, with `indelible verify --checkpoint`",
             saved.size - 1,
             saved.size
         ))),

@@ -2,7 +2,7 @@
 
 use std::{fs::File, io::Read, path::Path};
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Context as _, Result, bail, ensure};
 use indelible_client::Client;
 use indelible_proof::note::VerifierKey;
 use serde_json::Value;
@@ -32,6 +32,7 @@ pub fn verifier_keys(arguments: &[String]) -> Result<Vec<VerifierKey>> {
                 ensure!(!found.is_empty(), "{argument} holds no verifier key");
                 keys.extend(found);
             }
+            Err(_) if !argument.contains('+') => bail!("--verifier-key: there is no file {argument}"),
             Err(error) => return Err(error).context("--verifier-key is neither a file nor a key"),
         }
     }

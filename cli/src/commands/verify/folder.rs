@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::{fs::File, io::Read, path::Path};
 
 use anyhow::{Context as _, Result, bail};
 use indelible_offline::{Completeness, Error, Report, verify_export};
@@ -23,10 +23,23 @@ pub fn check(path: &Path, keys: &[VerifierKey], saved: Option<&str>) -> Result<V
             let mut verdict = Verdict::failed(&failure);
             (verdict.json["mismatch_kind"], verdict.json["file"]) = (json!(failure.kind), json!(failure.file));
             verdict.json["first_mismatch_seq"] = json!(failure.seq);
+            if has_windows_line_ends(&path.join(&failure.file)) {
+                verdict
+                    .lines
+                    .push("The file's lines end in CRLF, and an export's end in LF. Copy it as binary.".into());
+            }
             Ok(verdict)
         }
         Err(Error::Unusable(reason)) => bail!(reason),
     }
+}
+
+fn has_windows_line_ends(path: &Path) -> bool {
+    let mut start = Vec::new();
+    // Opening a pipe would wait for ever.
+    path.is_file()
+        && File::open(path).and_then(|file| file.take(1 << 20).read_to_end(&mut start)).is_ok()
+        && start.windows(2).any(|pair| pair == b"\r\n")
 }
 
 fn in_words(report: &Report, saved: Option<&Checkpoint>) -> Vec<String> {

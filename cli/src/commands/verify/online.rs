@@ -47,7 +47,9 @@ pub async fn check_on_server(client: &Client) -> Result<Verdict> {
     report["took_ms"] = took_ms.into();
     let verified = report["verified"] == true && report["complete"] == true;
     let restarts = report["restarts"].as_array().into_iter().flatten().map(describe_restart);
-    let lines = std::iter::once(headline(verified, &report)).chain(restarts).collect();
+    let purged = report["purged_before"].as_u64().and_then(|end| end.checked_sub(1)).filter(|_| verified);
+    let purge = purged.map(|last| format!("A signed purge accounts for seq 0 to {last}."));
+    let lines = std::iter::once(headline(verified, &report)).chain(purge).chain(restarts).collect();
     Ok(Verdict { verified, lines, json: report })
 }
 
@@ -57,7 +59,8 @@ fn text(value: &Value) -> &str {
 
 fn headline(verified: bool, report: &Value) -> String {
     if verified {
-        let (rows, pinned) = (&report["checked_rows"], &report["pinned_size"]);
+        let count = |name: &str| report[name].as_u64().unwrap_or_default();
+        let (rows, pinned) = (count("checked_rows"), count("pinned_size").saturating_sub(count("purged_before")));
         return format!(
             "verified: {rows} events, {pinned} of them under a pinned checkpoint ({} ms)",
             report["took_ms"]

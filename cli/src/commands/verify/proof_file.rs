@@ -1,14 +1,16 @@
 use std::path::Path;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use indelible_proof::{inclusion::EventProof, note::VerifierKey};
 use serde_json::{Value, json};
 
 use super::{Verdict, read_text};
 
 pub fn check(path: &Path, keys: &[VerifierKey]) -> Result<Verdict> {
-    let proof: EventProof = serde_json::from_str(&read_text(path)?)
-        .with_context(|| format!("{} is not a proof file; for an export, name its folder", path.display()))?;
+    ensure!(path.exists(), "cannot read {}: there is no such file or folder", path.display());
+    let proof: EventProof = read_text(path).and_then(|text| Ok(serde_json::from_str(&text)?)).with_context(|| {
+        format!("{} is not a proof file; for an export, unpack it and name its folder", path.display())
+    })?;
     let (record, checkpoint) = match proof.verify(keys) {
         Ok(proved) => proved,
         Err(error) => return Ok(Verdict::failed(error)),
