@@ -1,28 +1,20 @@
 //! Memory and time of exporting and verifying a log, and one ten times as long, with the real processes.
 
-use std::{
-    ops::Range,
-    path::Path,
-    process::{Command, Stdio},
-    time::{Duration, Instant},
-};
+use std::{ops::Range, path::Path, time::Instant};
 
 use indelible_tests::{Server, realistic_event};
 use tempfile::TempDir;
 
-use crate::{Report, report::peak_resident_mb};
+use crate::{
+    Report,
+    report::{Cost, peak_resident_mb},
+};
 
 const SIZES: [usize; 2] = if cfg!(debug_assertions) { [200, 2_000] } else { [100_000, 1_000_000] };
 const BATCH: usize = if cfg!(debug_assertions) { 100 } else { 1_000 };
 const MEMORY_MB: f64 = 128.0;
 /// Time an event may grow this much before it no longer counts as linear.
 const SLACK: f64 = 1.3;
-
-#[derive(Clone, Copy)]
-struct Cost {
-    time: Duration,
-    peak_mb: f64,
-}
 
 pub async fn run(report: &Report) {
     let (data, [few, many]) = (TempDir::new().unwrap(), SIZES);
@@ -72,19 +64,8 @@ fn measure(data: &Path) -> [Cost; 2] {
     let (server, scratch) = (Server::start_in(data, &["--tick", "3600"]), TempDir::new().unwrap());
     let (out, keys) = (scratch.path().join("export"), scratch.path().join("keys"));
     std::fs::write(&keys, server.succeed("acme", &["checkpoint", "keys"])).unwrap();
-    let mut export = cost_of(server.command("acme").args(["export", "--out"]).arg(&out));
+    let mut export = Cost::of(server.command("acme").args(["export", "--out"]).arg(&out), &[0]);
     export.peak_mb = export.peak_mb.max(peak_resident_mb(server.pid()).unwrap_or_default());
     drop(server);
-    [export, cost_of(Server::bare_command().arg("verify").arg(&out).arg("--verifier-key").arg(&keys))]
-}
-
-fn cost_of(command: &mut Command) -> Cost {
-    let (started, mut peak_mb) = (Instant::now(), 0.0);
-    let mut process = command.stdout(Stdio::null()).spawn().unwrap();
-    while process.try_wait().unwrap().is_none() {
-        peak_mb = peak_resident_mb(process.id()).unwrap_or(peak_mb);
-        std::thread::sleep(Duration::from_millis(5));
-    }
-    assert!(process.wait().unwrap().success(), "{:?} failed", command.get_args());
-    Cost { time: started.elapsed(), peak_mb }
+    [export, Cost::of(Server::bare_command().arg("verify").arg(&out).arg("--verifier-key").arg(&keys), &[0])]
 }

@@ -43,6 +43,11 @@ impl Reply {
         self.json()
     }
 
+    /// The request was refused for its body, or is a retrieval that no policy wants.
+    pub fn is_not_recorded(&self) -> bool {
+        matches!(self.status, 400 | 413 | 422) || (self.status == 200 && self.json()["logged"] == false)
+    }
+
     pub fn header(&self, name: &str) -> &str {
         self.headers.get(name).map_or("", |value| value.to_str().unwrap())
     }

@@ -187,6 +187,7 @@ pub struct MemoryQueues {
 impl MemoryQueues {
     /// How long a received message stays hidden.
     pub const VISIBILITY: Duration = Duration::from_secs(180);
+    /// Fewer than the template allows, to keep tests short.
     const MAX_RECEIVES: u32 = 5;
 
     pub fn new(clock: Arc<dyn Clock>, faults: Arc<Faults>) -> Self {

@@ -42,7 +42,7 @@ impl Call {
     }
 }
 
-/// What happens to a call. The SDK tries a failed or throttled DynamoDB call three times, and each try is a call.
+/// What happens to a call. The SDK tries a failed or throttled DynamoDB call four times, and each try is a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// It fails, and is not applied.
@@ -56,7 +56,10 @@ pub enum Fault {
     Refuse,
     /// A DynamoDB write meets another transaction.
     Conflict,
-    /// A DynamoDB query or batch read gives only part of its results.
+    /// A DynamoDB transaction is cancelled with its conditions judged, but for the write at this place (modulo their
+    /// number), which met another transaction or was throttled.
+    PartlyJudged(usize),
+    /// A DynamoDB query or batch does only part of its work.
     PartialPage,
     /// It succeeds after this much of tokio's time.
     Delay(Duration),
@@ -143,7 +146,7 @@ impl Faults {
             Some(Fault::Throttle) => return Err(Error::Throttled("injected".into())),
             Some(Fault::LoseReply) => drop(apply.await),
             Some(Fault::LandLate(calls)) => self.late.lock().push((calls, Box::pin(async { drop(apply.await) }))),
-            Some(Fault::Fail | Fault::Conflict) => {}
+            Some(Fault::Fail | Fault::Conflict | Fault::PartlyJudged(_)) => {}
         }
         Err(Error::Unknown("injected".into()))
     }
@@ -194,8 +197,40 @@ impl FaultyWire {
                 self.inner.call(operation, edited(&body, shorten)).await
             }
             (Some(Fault::PartialPage), "BatchGetItem") => self.half_of_batch(&body).await,
+            (Some(Fault::PartialPage), "BatchWriteItem") => self.half_of_writes(&body).await,
+            (Some(Fault::PartlyJudged(place)), "TransactWriteItems") => self.partly_judged(&body, place).await,
             _ => self.inner.call(operation, body).await,
         }
+    }
+
+    /// Has the engine judge the others, with a condition that cannot hold in that place, so that nothing is written.
+    async fn partly_judged(&self, body: &Bytes, place: usize) -> Reply {
+        let mut count = 0;
+        let doomed = edited(body, |request| {
+            request.as_object_mut().unwrap().remove("ClientRequestToken");
+            let writes = request["TransactItems"].as_array_mut().unwrap();
+            count = writes.len();
+            let table = writes[0].as_object().unwrap().values().next().unwrap()["TableName"].clone();
+            let key = json!({"pk": {"S": "absent"}, "sk": {"S": "absent"}});
+            let check = json!({"TableName": table, "Key": key, "ConditionExpression": "attribute_exists(pk)"});
+            writes[place % count] = json!({"ConditionCheck": check});
+        });
+        let mut reply: Value = serde_json::from_str(&self.inner.call("TransactWriteItems", doomed).await?.1).unwrap();
+        let code = ["TransactionConflict", "ThrottlingError"][place / count % 2];
+        reply["CancellationReasons"][place % count] = json!({"Code": code});
+        Some((400, reply.to_string()))
+    }
+
+    async fn half_of_writes(&self, body: &Bytes) -> Reply {
+        let mut unprocessed = json!({});
+        let body = edited(body, |request| {
+            for (table, writes) in request["RequestItems"].as_object_mut().unwrap() {
+                let writes = writes.as_array_mut().unwrap();
+                unprocessed[table] = writes.split_off(writes.len().div_ceil(2)).into();
+            }
+        });
+        self.inner.call("BatchWriteItem", body).await?;
+        Some((200, json!({"UnprocessedItems": unprocessed}).to_string()))
     }
 
     async fn half_of_batch(&self, body: &Bytes) -> Reply {

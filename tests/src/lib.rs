@@ -24,7 +24,7 @@ pub use exports::{Exported, event_lines};
 pub use faults::{Call, Fault, Faults, FaultyKeys, FaultyWire, Service};
 pub use network::{Listener, LoopbackResolver, Network};
 pub use receivers::{Answer, MockReceiver, Protocol, Received};
-pub use samples::{hostile_bodies, realistic_event, reference};
+pub use samples::{RECORDING_ROUTES, hostile_bodies, realistic_event, reference};
 pub use scaling::{proof_costs, reader_of, search_costs};
 pub use server::{Server, binary, peak_resident_mb};
 pub use simulation::{Tally, simulate};

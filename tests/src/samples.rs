@@ -46,6 +46,8 @@ pub fn realistic_event(n: usize) -> Value {
     })
 }
 
+pub const RECORDING_ROUTES: [&str; 3] = ["/v1/audit/events", "/v1/audit/retrievals", "/audit_logs/events"];
+
 /// Bodies within the size limit as sent, made to cost the most time and memory before they are refused.
 pub fn hostile_bodies() -> Vec<(&'static str, Vec<u8>)> {
     const BYTES: usize = 4_190_000;

@@ -1,6 +1,5 @@
 //! Counted costs at two sizes of one log, which must not grow with it. Tests use small sizes, and a benchmark large ones.
 
-use indelible_platform::QueueName;
 use indelible_service::functions;
 use serde_json::json;
 
@@ -70,18 +69,14 @@ pub async fn search_costs(sizes: [usize; 2], limit: usize) -> Vec<Vec<(usize, f6
 pub async fn proof_costs(sizes: [usize; 2]) -> Vec<(usize, u64, usize)> {
     let world = World::new().await;
     let (api, mut costs) = (world.tenant("acme").await, Vec::new());
-    let verifier_runs = async || {
-        world.run_schedule(&functions::VERIFY).await.unwrap();
-        while world.consume(&world.app, QueueName::Verify).await > 0 {}
-    };
     for growth in [sizes[0], sizes[1] - sizes[0]] {
         api.fill(growth).await;
-        verifier_runs().await;
+        world.run_verifier().await;
         api.fill(100).await;
         let old = api.get(&format!("{EVENTS}?from_seq=300&limit=1")).await.json();
         world.faults.measure_capacity();
         world.faults.take_calls();
-        verifier_runs().await;
+        world.run_verifier().await;
         let run = world.faults.take_calls();
         api.get(&format!("{EVENTS}/{}/proof", old["data"][0]["id"].as_str().unwrap())).await.expect(200);
         costs.push((run.len(), run.iter().map(|call| call.items_read).sum(), world.faults.take_calls().len()));

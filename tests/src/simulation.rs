@@ -11,12 +11,12 @@ use axum::Router;
 use bytes::Bytes;
 use futures::future::join_all;
 use http::StatusCode;
-use indelible_platform::QueueName;
+use indelible_platform::{MESSAGE_BYTES, QueueName};
 use indelible_service::functions;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use crate::{Api, Fault, MemoryQueues, World};
+use crate::{Api, Call, Fault, MemoryQueues, World};
 
 const WRITERS: usize = 3;
 const REQUESTS_EACH: usize = 6;
@@ -28,6 +28,11 @@ pub struct Tally {
     pub faults: u64,
     pub acknowledged: u64,
     pub queued: u64,
+    /// Requests that waited in the bucket: for their size, or after the dead-letter queue.
+    pub stored: u64,
+    pub parked: u64,
+    /// Made under faults, and verified offline.
+    pub exports: u64,
     pub erasures: u64,
     pub archivings: u64,
     pub purges: u64,
@@ -41,6 +46,9 @@ impl std::ops::Add for Tally {
             faults: self.faults + other.faults,
             acknowledged: self.acknowledged + other.acknowledged,
             queued: self.queued + other.queued,
+            stored: self.stored + other.stored,
+            parked: self.parked + other.parked,
+            exports: self.exports + other.exports,
             erasures: self.erasures + other.erasures,
             archivings: self.archivings + other.archivings,
             purges: self.purges + other.purges,
@@ -78,13 +86,14 @@ struct Simulation {
     siem: Arc<Mutex<Siem>>,
     /// Each event has an action of its own, which outlasts erasure. With it, the receipt if one was given.
     acknowledged: RefCell<BTreeMap<String, Option<Value>>>,
-    queued: Cell<u64>,
+    exports: RefCell<Vec<String>>,
+    tally: Arc<Mutex<Tally>>,
 }
 
 /// Panics, naming the seed, if a promise is broken.
 pub async fn simulate(seed: u64) -> Tally {
     let simulation = Simulation::new(seed).await;
-    let faults = simulation.start_faults(seed);
+    simulation.start_faults(seed);
     for day in 0..DAYS {
         let writing = Cell::new(true);
         let callers = async {
@@ -98,8 +107,20 @@ pub async fn simulate(seed: u64) -> Tally {
         simulation.world.clock.advance_days(1);
     }
     simulation.recover().await;
-    let faults = *faults.lock();
-    Tally { faults, ..simulation.check(seed).await }
+    simulation.check_exports(seed).await;
+    simulation.check(seed).await
+}
+
+/// One of the faults that can befall this call.
+fn fault_for(call: &Call, rng: &mut fastrand::Rng) -> Fault {
+    let mut kinds = vec![Fault::Fail, Fault::LoseReply, Fault::LandLate(rng.usize(1..60)), Fault::Throttle];
+    match call.operation.as_str() {
+        "TransactWriteItems" => kinds.extend([Fault::Conflict, Fault::PartlyJudged(rng.usize(..10_000))]),
+        "PutItem" | "UpdateItem" | "DeleteItem" | "create" => kinds.push(Fault::Conflict),
+        "Query" | "BatchGetItem" | "BatchWriteItem" => kinds.push(Fault::PartialPage),
+        _ => {}
+    }
+    kinds[rng.usize(..kinds.len())]
 }
 
 impl Simulation {
@@ -116,25 +137,32 @@ impl Simulation {
         let retention = json!({"active_days": 1, "retention_days": 2, "auto_purge_enabled": seed.is_multiple_of(3)});
         api.put("/v1/audit/retention", retention).await.expect(200);
         let rng = RefCell::new(fastrand::Rng::with_seed(seed));
-        Self { world, api, rng, siem, acknowledged: RefCell::default(), queued: Cell::default() }
+        Self {
+            world,
+            api,
+            rng,
+            siem,
+            acknowledged: RefCell::default(),
+            exports: RefCell::default(),
+            tally: Arc::default(),
+        }
     }
 
     fn one_in(&self, n: u32) -> bool {
         self.rng.borrow_mut().u32(..n) == 0
     }
 
-    /// From one call in 40 to one in 5, by the seed. Gives the count so far.
-    fn start_faults(&self, seed: u64) -> Arc<Mutex<u64>> {
-        let (mut rng, count) = (fastrand::Rng::with_seed(!seed), Arc::new(Mutex::new(0)));
-        let (odds, counter) = (rng.u32(5..=40), Arc::clone(&count));
-        self.world.faults.set(move |_| {
-            let late = Fault::LandLate(rng.usize(1..60));
-            let kinds = [Fault::Fail, Fault::LoseReply, late, Fault::Conflict, Fault::Throttle, Fault::PartialPage];
-            let fault = (rng.u32(..odds) == 0).then(|| kinds[rng.usize(..kinds.len())]);
-            *counter.lock() += u64::from(fault.is_some());
+    /// From one call in 40 to one in 5, by the seed.
+    fn start_faults(&self, seed: u64) {
+        let mut rng = fastrand::Rng::with_seed(!seed);
+        let (odds, tally) = (rng.u32(5..=40), Arc::clone(&self.tally));
+        self.world.faults.set(move |call| {
+            let (fault, mut tally) = ((rng.u32(..odds) == 0).then(|| fault_for(call, &mut rng)), tally.lock());
+            tally.faults += u64::from(fault.is_some());
+            tally.stored += u64::from(fault.is_none() && call.operation == "put" && call.mentions("overflow/"));
+            tally.parked += u64::from(fault.is_none() && call.operation == "create" && call.mentions("parked/"));
             fault
         });
-        count
     }
 
     async fn write(&self, day: u64, writer: usize) {
@@ -143,11 +171,15 @@ impl Simulation {
             let name = format!("sim.{day}.{writer}.{request}");
             let count = if self.one_in(30) { 120 } else { self.rng.borrow_mut().usize(1..4) };
             let actions: Vec<_> = (0..count).map(|n| format!("{name}.{n}")).collect();
-            let events: Value =
+            let mut events: Value =
                 actions.iter().map(|action| json!({"action": action, "actor": format!("usr_{writer}")})).collect();
+            let is_too_large_for_a_message = self.one_in(100);
+            if is_too_large_for_a_message {
+                events[0]["metadata"] = json!({"text": "x".repeat(MESSAGE_BYTES * 4 / 5)});
+            }
             // A caller who gives up is owed nothing, but must not be recorded twice.
             for _ in 0..3 {
-                let prefer = if self.one_in(5) { "respond-async" } else { "wait=10" };
+                let prefer = if is_too_large_for_a_message || self.one_in(5) { "respond-async" } else { "wait=10" };
                 let reply = api
                     .header("idempotency-key", &name)
                     .header("prefer", prefer)
@@ -158,7 +190,7 @@ impl Simulation {
                     let receipts = reply.json()["receipts"].clone();
                     let receipts = (0..count).map(|n| receipts.get(n).cloned());
                     self.acknowledged.borrow_mut().extend(actions.iter().cloned().zip(receipts));
-                    self.queued.set(self.queued.get() + u64::from(reply.status == 202));
+                    self.tally.lock().queued += u64::from(reply.status == 202);
                     // The reply may be lost on its way to the caller, too.
                     if !self.one_in(6) {
                         break;
@@ -172,12 +204,15 @@ impl Simulation {
     async fn administer(&self, day: u64) {
         let api = self.api.at(&self.world.instance());
         api.post("/v1/keys", json!({"name": "key", "role": "reader"})).await;
-        api.post("/v1/audit/exports", json!({"format": "ndjson"})).await;
+        let export = api.post("/v1/audit/exports", json!({"format": "ndjson"})).await;
+        assert!(matches!(export.status, 202 | 503), "{}", export.text());
+        self.exports.borrow_mut().extend(export.json()["id"].as_str().map(Into::into));
         if day == 1 {
             api.post("/v1/audit/erasures", json!({"actor_id": "usr_0", "reason": "asked"})).await;
         }
         let reply = api.get("/v1/audit/verify").await;
-        assert!(reply.status == 503 || reply.json()["mismatch_kind"].is_null(), "false alarm: {}", reply.text());
+        let is_calm = reply.status == 503 || (reply.status == 200 && reply.json()["mismatch_kind"].is_null());
+        assert!(is_calm, "false alarm: {}", reply.text());
     }
 
     async fn run_jobs(&self, writing: &Cell<bool>) {
@@ -197,7 +232,8 @@ impl Simulation {
         }
     }
 
-    /// Any message may come twice. A wake-up may vanish, which SQS's durability rules out for a queued request.
+    /// Any message may come twice. A wake-up may vanish, which SQS's durability rules out for a queued request; but
+    /// that may go to the dead-letter queue unread, as when its consumer is throttled.
     fn disturb_queues(&self) {
         let mut waiting = self.world.queues.waiting.lock();
         waiting.retain(|message| {
@@ -205,6 +241,9 @@ impl Simulation {
         });
         let repeats: Vec<_> = waiting.iter().filter(|_| self.one_in(40)).map(|message| message.repeated()).collect();
         waiting.extend(repeats);
+        for message in waiting.iter_mut().filter(|message| message.queue == QueueName::Overflow && self.one_in(30)) {
+            message.queue = QueueName::OverflowDead;
+        }
     }
 
     async fn recover(&self) {
@@ -214,6 +253,21 @@ impl Simulation {
         for _ in 0..5 {
             self.world.clock.advance(MemoryQueues::VISIBILITY * 15);
             self.world.tick().await;
+        }
+    }
+
+    /// Those begun under faults. A removal may have taken one's files, or kept it from ending in time.
+    async fn check_exports(&self, seed: u64) {
+        for id in self.exports.take() {
+            let status = self.world.finish_export(&self.api, &id).await;
+            if status["state"] == "completed" {
+                let outcome = self.api.download_export(&id).await.verify();
+                outcome.unwrap_or_else(|error| panic!("seed {seed}: an export made under faults fails: {error}"));
+                self.tally.lock().exports += 1;
+            } else {
+                let reason = status["reason"].as_str().unwrap();
+                assert!(reason.contains("erased or purged") || reason.contains("three days"), "seed {seed}: {status}");
+            }
         }
     }
 
@@ -255,13 +309,6 @@ impl Simulation {
             );
         }
         let (erasures, archivings) = (count("indelible.events.erased"), count("indelible.events.archived"));
-        Tally {
-            faults: 0,
-            acknowledged: acknowledged.len() as u64,
-            queued: self.queued.get(),
-            erasures,
-            archivings,
-            purges,
-        }
+        Tally { acknowledged: acknowledged.len() as u64, erasures, archivings, purges, ..*self.tally.lock() }
     }
 }

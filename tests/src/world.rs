@@ -135,6 +135,12 @@ impl World {
         count
     }
 
+    /// One schedule of the verifier, and the work that it queues.
+    pub async fn run_verifier(&self) {
+        self.run_schedule(&functions::VERIFY).await.unwrap();
+        while self.consume(&self.app, QueueName::Verify).await > 0 {}
+    }
+
     /// Consumes every queue until no message is visible.
     pub async fn drain(&self) {
         for _ in 0..1_000 {

@@ -43,6 +43,15 @@ def test_archived_events_are_exported_to_a_second_bucket_and_can_be_erased(stack
     assert stack.versions(data, f"exports/{tenant.tenant}/{stored['id']}/") == []
 
 
+def test_an_erasure_deletes_the_request_that_waited_in_the_bucket(stack):
+    tenant, data = stack.root.new_tenant(), stack.ids["DataBucket"]
+    large = event(actor="ann@example.com", metadata={"text": "x" * 220_000})
+    tenant.receipts(tenant.send("POST", EVENTS, {"Prefer": "respond-async"}, json=large))
+    assert stack.versions(data, f"overflow/{tenant.tenant}/")
+    stack.erase(tenant, "ann@example.com")
+    assert stack.versions(data, f"overflow/{tenant.tenant}/") == []
+
+
 def test_a_bucket_that_the_operator_assigned_needs_no_role_and_serves_one_tenant(stack, tmp_path):
     store = {"type": "s3", "bucket": "initech-logs", "prefix": "audit/"}
     stack.aws("s3").create_bucket(Bucket=store["bucket"])

@@ -136,4 +136,4 @@ def test_logs_are_json_with_request_ids_and_without_secrets_or_events(stack):
     assert all(isinstance(json.loads(line), dict) for line in stack.own_logs())
     for secret in (stack.root.key, writer.key, "confidential", "@example.com"):
         assert [line for line in stack.own_logs() if secret in line] == []
-    assert stack.metric("EventsRecorded") and stack.metric("CheckpointsSigned")
+    assert stack.metric("EventsRecorded") and stack.metric("CheckpointsSigned") and stack.metric("VerifierTicks")

@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use indelible_platform::QueueName;
 use indelible_proof::{
     Hash,
     checkpoint::{Checkpoint, Purpose},
@@ -10,7 +9,6 @@ use indelible_proof::{
     merkle,
     note::VerifierKey,
 };
-use indelible_service::functions;
 use indelible_tests::{Api, Fault, MockBucket, Service, World};
 use serde_json::{Value, json};
 
@@ -33,11 +31,6 @@ async fn leaves(api: &Api) -> Vec<Hash> {
         .iter()
         .map(|record| merkle::leaf_hash(&Hash::from_hex(record["hash"].as_str().unwrap()).unwrap().0))
         .collect()
-}
-
-async fn verifier_runs(world: &World) {
-    _ = world.run_schedule(&functions::VERIFY).await;
-    while world.consume(&world.app, QueueName::Verify).await > 0 {}
 }
 
 /// Every version of every pin, in the order of their numbers.
@@ -103,7 +96,7 @@ async fn a_verifier_that_dies_after_any_write_leaves_one_history() {
         api.post("/v1/audit/checkpoints", json!({})).await;
         world.faults.clear();
         api.fill(5).await;
-        verifier_runs(&world).await;
+        world.run_verifier().await;
         assert_one_history(&world, &api).await;
     }
 }
@@ -223,16 +216,16 @@ async fn old_checkpoints_verify_after_the_key_is_rotated() {
 async fn an_idle_log_costs_two_reads_a_tick_and_is_pinned_again_daily() {
     let world = World::new().await;
     world.tenant("acme").await;
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     world.clock.advance(Duration::from_mins(5));
     world.faults.take_calls();
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     let own: Vec<_> =
         world.faults.take_calls().into_iter().filter(|call| call.mentions("acme")).map(|call| call.operation).collect();
     assert_eq!(own, ["GetItem", "GetItem"]);
     for _ in 0..72 {
         world.clock.advance(Duration::from_hours(1));
-        verifier_runs(&world).await;
+        world.run_verifier().await;
     }
     assert_eq!(pinned(&world).len(), 4);
 }
@@ -257,17 +250,17 @@ async fn checkpoints_are_copied_to_the_tenants_own_store_on_its_cadence() {
     for _ in 0..7 {
         assert_eq!(notes().len(), 1);
         world.clock.advance_days(1);
-        verifier_runs(&world).await;
+        world.run_verifier().await;
     }
     assert_eq!(notes().len(), 2);
 
     bucket.refuse_with(Some(403));
     world.clock.advance_days(7);
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     assert!(api.get("/v1/audit/pinning").await.json()["last_error"].as_str().unwrap().contains("403"));
     bucket.refuse_with(None);
     world.clock.advance(Duration::from_mins(15));
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     assert_eq!((notes().len(), &api.get("/v1/audit/pinning").await.json()["last_error"]), (3, &Value::Null));
 }
 

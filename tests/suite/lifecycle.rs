@@ -78,9 +78,10 @@ async fn a_tenant_goes_through_every_stage_and_verifies_online_and_offline_after
     prove(&acme, 2, 0).await;
     acme.after_days(7).await;
     assert_eq!(acme.boundaries().await.1, second_period);
+    assert_eq!(api.verify().await["purged_before"], second_period);
     assert!(prove(&acme, 1, second_period).await[1].contains("2001-01-01"));
     assert_eq!(acme.copies_of(r#""n":299"#).await, [""; 0]);
-    api.get(&format!("{archived}/proof")).await.expect(404);
+    assert!(api.get(&format!("{archived}/proof")).await.expect(404)["detail"].as_str().unwrap().contains("purged"));
 
     // Later purges take the erasure's events, and the first purge's, with them.
     acme.release(&hold).await;
@@ -348,44 +349,4 @@ async fn the_commands_set_retention_hold_and_erase() {
     let id = run(&erase).await.json()["id"].as_str().unwrap().to_owned();
     assert_eq!(run(&format!("erase cancel {id}")).await.json()["state"], "cancelled");
     assert_eq!(run(&format!("erase get {id}")).await.json(), run("erase list").await.json());
-}
-
-/// A webhook that gets the whole log, and answers each body with the status that `answer` gives.
-async fn forward_to(acme: &Acme, answer: impl Fn(&str) -> u16 + Clone + Send + Sync + 'static) -> String {
-    let receive = move |body: String| std::future::ready(http::StatusCode::from_u16(answer(&body)).unwrap());
-    let url = acme.world.network.mount("siem.example.com", axum::Router::new().fallback(receive));
-    let forwarder = json!({"name": "siem", "kind": "webhook", "url": url, "from_seq": 0, "secret": format!("whsec_{}", "A".repeat(32))});
-    let created = acme.api.post("/v1/audit/forwarders", forwarder).await.expect(201);
-    format!("/v1/audit/forwarders/{}", created["id"].as_str().unwrap())
-}
-
-#[tokio::test]
-async fn an_erasure_reaches_dead_letters() {
-    let acme = Acme::new().await;
-    acme.api.record(personal_event()).await;
-    forward_to(&acme, |body| if body.contains(PERSON) { 400 } else { 200 }).await;
-    acme.erase_person().await;
-    for _ in 0..3 {
-        acme.after_days(1).await;
-    }
-    let copies = acme.copies_of(PERSON).await;
-    assert!(copies.iter().any(|copy| copy.starts_with("dead-letters/")), "{copies:?}");
-    acme.after_days(7).await;
-    assert_eq!(acme.copies_of(PERSON).await, [""; 0]);
-}
-
-#[tokio::test]
-async fn a_purge_waits_for_an_enabled_forwarder() {
-    let acme = Acme::new().await;
-    acme.purge_automatically().await;
-    acme.api.fill(3).await;
-    let forwarder = forward_to(&acme, |_| 403).await;
-    acme.after_days(101).await;
-    acme.after_days(7).await;
-    assert_eq!(acme.boundaries().await.1, 0);
-
-    acme.api.patch(&forwarder, json!({"enabled": false})).await.expect(200);
-    acme.after_days(1).await;
-    acme.after_days(7).await;
-    assert!(acme.boundaries().await.1 >= 5);
 }

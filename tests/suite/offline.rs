@@ -1,9 +1,9 @@
 //! Offline verification against changed folders, and against a forger who holds the manifest key.
 
-use std::{fs, time::Duration};
+use std::fs;
 
 use indelible_offline::{Completeness, Error, Extension, verify_export};
-use indelible_platform::{Keys, QueueName};
+use indelible_platform::Keys;
 use indelible_proof::{
     Hash,
     chain::{MismatchKind, Record},
@@ -12,8 +12,7 @@ use indelible_proof::{
     merkle,
     note::VerifierKey,
 };
-use indelible_service::functions;
-use indelible_tests::{Api, Exported, Fault, World};
+use indelible_tests::{Api, Exported, World};
 use serde_json::json;
 use tempfile::TempDir;
 
@@ -27,14 +26,14 @@ async fn exported() -> (World, Api, Exported) {
     (world, api, exported)
 }
 
-fn names(exported: &Exported) -> Vec<String> {
+pub fn names(exported: &Exported) -> Vec<String> {
     let entries = fs::read_dir(exported.path()).unwrap();
     let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
     names
 }
 
-fn read(exported: &Exported, name: &str) -> Vec<u8> {
+pub fn read(exported: &Exported, name: &str) -> Vec<u8> {
     fs::read(exported.path().join(name)).unwrap()
 }
 
@@ -43,14 +42,14 @@ fn write(exported: &Exported, name: &str, body: impl AsRef<[u8]>) -> File {
     File::of(name, body.as_ref())
 }
 
-fn copy(exported: &Exported) -> Exported {
+pub fn copy(exported: &Exported) -> Exported {
     let copy = Exported { id: exported.id.clone(), folder: TempDir::new().unwrap(), keys: exported.keys.clone() };
     names(exported).iter().for_each(|name| _ = write(&copy, name, read(exported, name)));
     copy
 }
 
 #[track_caller]
-fn failure(exported: &Exported) -> export::Failure {
+pub fn failure(exported: &Exported) -> export::Failure {
     match exported.verify() {
         Err(Error::Failed(failure)) => failure,
         other => panic!("expected a failed verification, got {other:?}"),
@@ -121,7 +120,7 @@ async fn no_random_change_of_bytes_or_lines_verifies() {
 }
 
 /// Somebody with the manifest key and the whole log, who makes every digest and proof fit.
-struct Forger<'a> {
+pub struct Forger<'a> {
     world: &'a World,
     genuine: &'a Exported,
     leaves: Vec<Hash>,
@@ -133,11 +132,16 @@ fn leaf(line: &str) -> (u64, Hash) {
 }
 
 impl<'a> Forger<'a> {
-    fn new(world: &'a World, genuine: &'a Exported, whole_log: &[String]) -> Self {
+    pub fn new(world: &'a World, genuine: &'a Exported, whole_log: &[String]) -> Self {
         Self { world, genuine, leaves: whole_log.iter().map(|line| leaf(line).1).collect() }
     }
 
-    async fn forge(&self, parts: &[&[String]], removals: &[Evidence], edit: impl FnOnce(&mut Manifest)) -> Exported {
+    pub async fn forge(
+        &self,
+        parts: &[&[String]],
+        removals: &[Evidence],
+        edit: impl FnOnce(&mut Manifest),
+    ) -> Exported {
         let forged = Exported { id: String::new(), folder: TempDir::new().unwrap(), keys: self.genuine.keys.clone() };
         let mut manifest: Manifest = serde_json::from_slice(&read(self.genuine, "manifest.json")).unwrap();
         write(&forged, "checkpoint.note", read(self.genuine, "checkpoint.note"));
@@ -291,161 +295,4 @@ fn a_proof_of_one_leaf_is_its_inclusion_proof_and_any_set_gives_the_root() {
         some.push((size, Hash::ZERO));
         assert_eq!(root(&some, &proof), None, "a leaf beyond the tree");
     }
-}
-
-/// Removals wait no delay here. Events 1 to 300 are in two projects, and every tenth is Ann's.
-async fn log_with_ann() -> (World, Api) {
-    let world = World::with(0, |config| config.removal_delay = Duration::ZERO).await;
-    let api = world.tenant("acme").await;
-    let actor = |n: usize| if n % 10 == 1 { "ann@example.com" } else { "bob" };
-    let event = |n| json!({"action": "doc.viewed", "actor": actor(n), "project": (["red", "blue"][n / 10 % 2])});
-    api.record((1..=300).map(event).collect()).await;
-    (world, api)
-}
-
-/// Runs verification and retention, and leaves exports where they are.
-async fn run_retention(world: &World, rounds: usize) {
-    for _ in 0..rounds {
-        for (function, queue) in
-            [(&functions::VERIFY, QueueName::Verify), (&functions::RETENTION, QueueName::Retention)]
-        {
-            world.run_schedule(function).await.unwrap();
-            while world.consume(&world.app, queue).await > 0 {}
-        }
-        world.clock.advance(Duration::from_secs(3_600));
-    }
-}
-
-async fn erase_ann(world: &World, api: &Api) {
-    let request = json!({"actor_id": "ann@example.com", "reason": "ticket 4711"});
-    let id = api.post("/v1/audit/erasures", request).await.expect(202)["id"].as_str().unwrap().to_owned();
-    run_retention(world, 6).await;
-    assert_eq!(api.get(&format!("/v1/audit/erasures/{id}")).await.expect(200)["state"], "completed");
-}
-
-fn removals_in(exported: &Exported) -> Vec<Evidence> {
-    serde_json::from_slice::<PartProof>(&read(exported, "proof-000001.json")).unwrap().removals
-}
-
-fn stored_copies_of_ann(world: &World) -> usize {
-    world.data.under("exports/").values().filter(|body| String::from_utf8_lossy(body).contains("ann@")).count()
-}
-
-#[tokio::test]
-async fn erased_events_are_accounted_for_even_by_events_outside_the_range() {
-    let (world, api) = log_with_ann().await;
-    let red = crate::export::project_reader(&api, "rita", "red").await;
-    erase_ann(&world, &api).await;
-
-    let range = world.export(&api, json!({"from_seq": 5, "to_seq": 25})).await.verify().unwrap();
-    assert_eq!((range.completeness, range.events, range.erased), (Completeness::Range, 21, 2));
-
-    let limited = world.export(&red, json!({})).await;
-    assert_eq!(limited.verify().unwrap().erased, 15);
-    let everything: String =
-        names(&limited).iter().map(|name| String::from_utf8(read(&limited, name)).unwrap()).collect();
-    assert!(["blue", "ticket 4711", "erasure.scheduled"].iter().all(|secret| !everything.contains(secret)));
-
-    let whole = world.export(&api, json!({})).await;
-    let (lines, removals) = (whole.lines(), removals_in(&whole));
-    let forger = Forger::new(&world, &whole, &lines);
-    assert_eq!(forger.forge(&[&lines], &removals, |_| {}).await.verify().unwrap().erased, 30);
-    let one_more = [&lines[..2], &[Record::check(&lines[2]).unwrap().to_erased()], &lines[3..]].concat();
-    let unannounced: Vec<_> = removals.iter().map(|one| Evidence { authorising_event: None, ..one.clone() }).collect();
-    for (lines, removals) in [(&one_more, &removals), (&lines, &unannounced), (&lines, &Vec::new())] {
-        assert_eq!(failure(&forger.forge(&[lines], removals, |_| {}).await).kind, MismatchKind::UnauthorizedRemoval);
-    }
-    let dropped = forger.forge(&[&lines[..1], &lines[2..]], &removals, |_| {}).await;
-    assert_eq!(failure(&dropped).kind, MismatchKind::Missing, "an erasure leaves the skeleton");
-    let mut without_key = copy(&whole);
-    without_key.keys.retain(|key| !key.name().ends_with("/removal"));
-    assert_eq!(failure(&without_key).kind, MismatchKind::UnauthorizedRemoval);
-}
-
-#[tokio::test]
-async fn an_erasure_reaches_stored_exports_and_one_caught_midway() {
-    // Planned, a part written, signed, completed.
-    for steps in [1, 2, 4, 5] {
-        let (world, api) = log_with_ann().await;
-        let stored = world.export(&api, json!({"actor_id": "ann@example.com"})).await.id;
-        let apart = world.export(&api, json!({"from_seq": 2, "to_seq": 10})).await.id;
-        let running = api.start_export(json!({})).await;
-        api.post("/v1/audit/checkpoints", json!({})).await;
-        for _ in 0..steps {
-            world.step_export().await;
-        }
-        erase_ann(&world, &api).await;
-
-        assert_eq!(stored_copies_of_ann(&world), 0, "after {steps} steps");
-        assert!(!format!("{:?}", world.items().await).contains("ann@"));
-        assert_eq!(api.export_status(&stored).await["state"], "expired");
-        api.download_export(&apart).await.verify().unwrap();
-        if steps < 5 {
-            world.finish_export(&api, &running).await;
-            assert_eq!(api.download_export(&running).await.verify().unwrap().erased, 30);
-        } else {
-            assert_eq!(api.export_status(&running).await["state"], "expired");
-        }
-    }
-}
-
-#[tokio::test]
-async fn a_part_that_was_read_before_an_erasure_and_stored_after_it_is_deleted() {
-    let (world, api) = log_with_ann().await;
-    let id = api.start_export(json!({})).await;
-    api.post("/v1/audit/checkpoints", json!({})).await;
-    let (stalled, is_stalled) = tokio::sync::oneshot::channel();
-    let mut stalled = Some(stalled);
-    world.faults.set(move |call| {
-        let stalled = stalled.take_if(|_| call.is_write() && call.mentions("events-000001"))?;
-        stalled.send(()).ok().map(|()| Fault::Delay(Duration::from_millis(1)))
-    });
-    // The run is not polled while the erasure takes its whole course.
-    let mut run = std::pin::pin!(world.consume(&world.app, QueueName::Export));
-    tokio::select! { biased; _ = is_stalled => {}, _ = &mut run => panic!("the run stored no part") }
-    erase_ann(&world, &api).await;
-    run.await;
-
-    assert_eq!(stored_copies_of_ann(&world), 0);
-    world.finish_export(&api, &id).await;
-    assert_eq!(api.download_export(&id).await.verify().unwrap().erased, 30);
-}
-
-#[tokio::test]
-async fn a_purged_prefix_is_accounted_for_and_no_further() {
-    let (world, api) = log_with_ann().await;
-    let before = world.export(&api, json!({})).await.lines();
-    world.clock.advance_days(40);
-    api.fill(20).await;
-    let settings = json!({"active_days": 1, "retention_days": 30, "auto_purge_enabled": true});
-    api.put("/v1/audit/retention", settings).await.expect(200);
-    run_retention(&world, 8).await;
-
-    let whole = world.export(&api, json!({})).await;
-    let report = whole.verify().unwrap();
-    assert_eq!((report.completeness, report.purged), (Completeness::WholeLog, before.len() as u64));
-    let gone = world.export(&api, json!({"from_seq": 10, "to_seq": 19})).await.verify().unwrap();
-    assert_eq!((gone.events, gone.purged), (0, 10));
-
-    let (lines, removals) = (whole.lines(), removals_in(&whole));
-    let forger = Forger::new(&world, &whole, &[before, lines.clone()].concat());
-    forger.forge(&[&lines], &removals, |_| {}).await.verify().unwrap();
-    let five_more = failure(&forger.forge(&[&lines[5..]], &removals, |_| {}).await);
-    assert_eq!((five_more.kind, five_more.seq), (MismatchKind::Missing, Some(report.purged)));
-    assert_eq!(failure(&forger.forge(&[&lines], &[], |_| {}).await).seq, Some(0));
-}
-
-#[tokio::test]
-async fn after_a_restart_the_damage_is_named_and_the_rest_is_exported_in_its_new_epoch() {
-    let (world, api) = log_with_ann().await;
-    api.post("/v1/audit/checkpoints", json!({})).await;
-    world.delete_row("acme", 7).await;
-    assert_eq!(api.verify().await["verified"], false);
-    world.tick().await;
-    assert!(api.post("/v1/audit/epochs", json!({"reason": "restored"})).await.status < 300);
-
-    let status = world.finish_export(&api, &api.start_export(json!({})).await).await;
-    assert!(status["reason"].as_str().unwrap().contains("seq 7 was already damaged"), "{status}");
-    let report = world.export(&api, json!({"from_seq": 8})).await.verify().unwrap();
-    assert_eq!((report.completeness, report.epoch), (Completeness::Range, 2));
 }

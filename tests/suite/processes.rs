@@ -93,7 +93,9 @@ async fn hostile_bodies_are_refused_within_256_mb() {
     let server = Server::start(&[]);
     let api = server.root.create_tenant("acme").await;
     for (name, body) in indelible_tests::hostile_bodies() {
-        assert!(matches!(api.send("POST", "/v1/audit/events", body).await.status, 400 | 413), "{name}");
+        for route in indelible_tests::RECORDING_ROUTES {
+            assert!(api.send("POST", route, body.clone()).await.is_not_recorded(), "{name} at {route}");
+        }
     }
     let peak = indelible_tests::peak_resident_mb(server.pid()).unwrap();
     assert!(peak < 256.0, "{peak} MB");

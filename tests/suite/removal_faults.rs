@@ -38,6 +38,7 @@ impl Scenario {
         let kept = acme.api.lines().await[4..].iter().map(as_left).collect();
         let erasure = acme.erase_person().await;
         acme.pin().await;
+        leave_other_copies(&acme).await;
         Self { acme, erasure, kept }
     }
 
@@ -74,6 +75,16 @@ impl Scenario {
         assert_eq!(acme.copies_of(r#""id":"expired""#).await, [""; 0]);
         assert!(acme.world.row("acme", 5).await.is_none());
     }
+}
+
+/// A stored export and a dead letter's envelope, made without a turn of the retention job.
+async fn leave_other_copies(acme: &Acme) {
+    acme.api.start_export(json!({})).await;
+    acme.pin().await;
+    while acme.world.step_export().await {}
+    let envelope = "dead-letters/acme/fwd_1/000000000000004-000000000000004-refused.json";
+    acme.world.data.overwrite(envelope, Some(PERSON.into()));
+    assert!(acme.copies_of(PERSON).await.iter().any(|copy| copy.starts_with("exports/")));
 }
 
 /// Kills the worker just after its `nth` write has landed, before it hears of that. False if there were fewer.
@@ -203,6 +214,18 @@ async fn a_job_with_little_time_goes_on_where_it_stopped() {
     assert!(turns > 4, "{turns}");
     assert_eq!((acme.boundaries().await.0, acme.copies_of(PERSON).await.len()), (1_005, 0));
     acme.assert_sound().await;
+}
+
+#[tokio::test]
+async fn an_erasure_that_is_requested_during_a_turn_raises_no_error() {
+    let acme = Acme::new().await;
+    acme.purge_automatically().await;
+    acme.pin().await;
+    let turn = acme.stalled_turn(|call| call.mentions("ledger")).await.unwrap();
+    acme.api.record(personal_event()).await;
+    let erasure = acme.erase_person().await;
+    assert!(turn.await);
+    assert_eq!(acme.erasure(&erasure).await["events"], 1);
 }
 
 #[tokio::test]

@@ -267,21 +267,3 @@ async fn a_new_epoch_keeps_old_removals_and_mends_a_forged_or_lost_head() {
         assert_eq!((&*report.origin, report.purged, report.erased), ("test.example/acme/2", 12, 1));
     }
 }
-
-#[tokio::test]
-async fn damage_that_the_operator_accepted_is_archived_and_purged_like_the_rest() {
-    let acme = Acme::new().await;
-    acme.purge_automatically().await;
-    acme.api.fill(6).await;
-    acme.world.delete_row("acme", 4).await;
-    acme.api.post("/v1/audit/epochs", json!({"reason": "a row was lost"})).await.expect(201);
-    acme.settle().await;
-    let size = acme.size().await;
-    acme.after_days(31).await;
-    assert_eq!(acme.boundaries().await, (size, 0));
-    acme.assert_fails("missing", 4).await;
-    acme.after_days(70).await;
-    acme.after_days(7).await;
-    assert_eq!(acme.boundaries().await.1, size);
-    acme.assert_sound().await;
-}

@@ -81,6 +81,15 @@ impl Acme {
         self.api.delete(&format!("{HOLDS}/{hold}")).await.expect(200);
     }
 
+    /// A webhook that gets the whole log, and answers each body with the status that `answer` gives.
+    pub async fn forward_to(&self, answer: impl Fn(&str) -> u16 + Clone + Send + Sync + 'static) -> String {
+        let receive = move |body: String| std::future::ready(http::StatusCode::from_u16(answer(&body)).unwrap());
+        let url = self.world.network.mount("siem.example.com", axum::Router::new().fallback(receive));
+        let forwarder = json!({"name": "siem", "kind": "webhook", "url": url, "from_seq": 0, "secret": format!("whsec_{}", "A".repeat(32))});
+        let created = self.api.post("/v1/audit/forwarders", forwarder).await.expect(201);
+        format!("/v1/audit/forwarders/{}", created["id"].as_str().unwrap())
+    }
+
     /// Runs every job until all that is due has been done.
     pub async fn settle(&self) {
         for _ in 0..4 {
@@ -134,6 +143,10 @@ impl Acme {
     pub async fn boundaries(&self) -> (u64, u64) {
         let status = self.api.get(&format!("{RETENTION}/status")).await.expect(200);
         (status["archived_before"].as_u64().unwrap(), status["purged_before"].as_u64().unwrap())
+    }
+
+    pub async fn purge_blocked_by(&self) -> Value {
+        self.api.get(&format!("{RETENTION}/status")).await.expect(200)["purge_blocked_by"].clone()
     }
 
     pub async fn size(&self) -> u64 {

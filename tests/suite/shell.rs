@@ -12,7 +12,7 @@ pub struct Shell {
     pub url: String,
     pub key: String,
     pub tenant: String,
-    server: Server,
+    pub server: Server,
     scratch: TempDir,
 }
 
@@ -33,7 +33,12 @@ impl Ran {
 
 impl Shell {
     pub async fn start() -> Self {
-        let server = Server::start(&[]);
+        Self::start_with(&[]).await
+    }
+
+    /// With further flags for `serve`.
+    pub async fn start_with(flags: &[&str]) -> Self {
+        let server = Server::start(flags);
         server.root.create_tenant("acme").await;
         Self {
             url: server.url.clone(),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indelible_platform::{QueueName, table::Item};
 use indelible_proof::record::rehash;
-use indelible_service::{functions, row_key};
+use indelible_service::row_key;
 use indelible_tests::{Api, Fault, World};
 use serde_json::{Value, json};
 
@@ -26,11 +26,6 @@ async fn failure(api: &Api) -> (u64, String) {
 
 async fn finding(api: &Api) -> Value {
     api.get("/v1/audit/status").await.expect(200)["finding"].clone()
-}
-
-async fn verifier_runs(world: &World) {
-    world.run_schedule(&functions::VERIFY).await.unwrap();
-    while world.consume(&world.app, QueueName::Verify).await > 0 {}
 }
 
 #[tokio::test]
@@ -143,7 +138,7 @@ async fn any_change_to_a_pinned_log_is_named_at_its_first_place() {
         assert_eq!(failure(&api).await, (at, kind.1.into()), "seed {seed}");
         // The schedule alone finds the same place: at once if the tail changed, else within the period.
         world.queues.lose_all(QueueName::Verify);
-        verifier_runs(&world).await;
+        world.run_verifier().await;
         let found = finding(&api).await;
         assert_eq!((&found["seq"], &found["kind"]), (&json!(at), &json!(kind.1)), "seed {seed}");
     }
@@ -166,7 +161,7 @@ async fn a_cut_a_wiped_and_a_rebuilt_log_each_fail_against_the_pin() {
 async fn a_vanished_tenant_is_noticed_by_the_schedule() {
     let (world, _) = pinned_log(0, 3).await;
     Admin(&world, "acme").delete_everything().await;
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     let last = world.root.tenant("_system").chain().await.pop().unwrap();
     assert_eq!((&last["action"], &last["target"]["id"]), (&json!("indelible.verification.failed"), &json!("acme")));
     assert_eq!(last["metadata"]["kind"], "truncated");
@@ -186,7 +181,7 @@ async fn a_clean_log_under_concurrent_writes_never_fails() {
     let check = async {
         for _ in 0..5 {
             api.assert_verified().await;
-            verifier_runs(&world).await;
+            world.run_verifier().await;
         }
     };
     tokio::join!(write(api.at(&world.instance())), write(api.at(&world.instance())), check);
@@ -236,7 +231,7 @@ async fn the_rolling_check_reaches_any_old_row_within_the_period() {
         api.fill(300).await;
         let mut hours = 0;
         while hours == 0 || finding(&api).await.is_null() {
-            verifier_runs(&world).await;
+            world.run_verifier().await;
             if hours == changed_after_hours {
                 Admin(&world, "acme").edit(seq, |record| record["category"] = "api".into()).await;
             }
@@ -260,7 +255,7 @@ async fn after_a_mismatch_nothing_is_signed_but_recording_goes_on() {
     api.fill(5).await;
     for _ in 0..3 {
         world.clock.advance_days(1);
-        verifier_runs(&world).await;
+        world.run_verifier().await;
     }
     assert_eq!(api.post("/v1/audit/checkpoints", json!({})).await.expect(409)["code"], "verification_failed");
     assert_eq!(api.get("/v1/audit/checkpoint").await.text(), note);
@@ -288,7 +283,7 @@ async fn a_new_epoch_after_a_restore_resumes_signing_and_hides_no_break() {
         let accepted = api.post("/v1/audit/epochs", restart).await.expect(201);
         assert_eq!((&accepted["epoch"], &accepted["break_seq"]), (&json!(2), &json!(head_size.min(15))));
         api.fill(3).await;
-        verifier_runs(&world).await;
+        world.run_verifier().await;
 
         let report = api.verify().await;
         assert_eq!(
@@ -308,11 +303,11 @@ async fn a_new_epoch_after_a_restore_resumes_signing_and_hides_no_break() {
 async fn accepted_damage_is_never_verified_but_new_events_are_protected_again() {
     let (world, api) = pinned_log(0, 10).await;
     world.delete_row("acme", 4).await;
-    verifier_runs(&world).await;
+    world.run_verifier().await;
     api.post("/v1/audit/epochs", json!({"reason": "no backup has the row"})).await.expect(201);
     let id = api.record(json!({"action": "later"})).await[0]["id"].as_str().unwrap().to_owned();
     for _ in 0..2 {
-        verifier_runs(&world).await;
+        world.run_verifier().await;
         world.clock.advance_days(7);
         assert_eq!(failure(&api).await, (4, "missing".into()));
         assert_eq!(finding(&api).await, Value::Null);

@@ -1,0 +1,106 @@
+//! Removals in a log whose damage the operator has accepted.
+
+use serde_json::{Value, json};
+
+use crate::removal_rig::{Acme, BUDGET, PERSON, personal_event};
+
+async fn accept_damage(acme: &Acme) {
+    assert_eq!(acme.api.verify().await["verified"], false);
+    acme.world.drain().await;
+    acme.api.post("/v1/audit/epochs", json!({"reason": "it cannot be restored"})).await.expect(201);
+    acme.settle().await;
+}
+
+async fn seq_of(acme: &Acme, action: &str) -> u64 {
+    acme.events(action).await[0]["seq"].as_u64().unwrap()
+}
+
+#[track_caller]
+fn assert_failed(erasure: &Value, cause: &str) {
+    assert!(erasure["state"] == "failed" && erasure["error"].as_str().unwrap().contains(cause), "{erasure}");
+}
+
+#[tokio::test]
+async fn damage_that_the_operator_accepted_is_archived_and_purged_like_the_rest() {
+    let acme = Acme::new().await;
+    acme.purge_automatically().await;
+    acme.api.fill(6).await;
+    acme.world.delete_row("acme", 4).await;
+    acme.api.post("/v1/audit/epochs", json!({"reason": "a row was lost"})).await.expect(201);
+    acme.settle().await;
+    let size = acme.size().await;
+    acme.after_days(31).await;
+    assert_eq!(acme.boundaries().await, (size, 0));
+    acme.assert_fails("missing", 4).await;
+    acme.after_days(70).await;
+    acme.after_days(7).await;
+    assert_eq!(acme.boundaries().await.1, size);
+    acme.assert_sound().await;
+}
+
+#[tokio::test]
+async fn retention_goes_on_after_the_purge_event_is_lost_and_believes_no_further_purge_for_it() {
+    let acme = Acme::new().await;
+    acme.purge_automatically().await;
+    acme.api.fill(3).await;
+    acme.after_days(101).await;
+    acme.after_days(7).await;
+    acme.world.delete_row("acme", seq_of(&acme, "indelible.events.purged").await).await;
+    accept_damage(&acme).await;
+
+    acme.api.record(personal_event()).await;
+    let erasure = acme.erase_person().await;
+    acme.settle().await;
+    acme.after_days(31).await;
+    assert_eq!(acme.erasure(&erasure).await["state"], "completed");
+    let ((archived, purged), segments) = (acme.boundaries().await, acme.world.data.under("archive/"));
+    assert!(purged == 5 && archived > 8, "{archived} {purged}");
+
+    acme.edit_head_state(|state| state["purged"] = 6.into()).await;
+    assert!(!acme.turn(BUDGET).await);
+    assert_eq!(acme.world.data.under("archive/"), segments);
+}
+
+#[tokio::test]
+async fn an_unreadable_segment_fails_its_erasure_and_holds_up_nothing_else() {
+    let acme = Acme::new().await;
+    acme.api.record(personal_event()).await;
+    acme.after_days(91).await;
+    acme.api.record(json!([personal_event(), {"action": "doc.viewed", "actor": "bob"}])).await;
+    let erasures = [acme.erase_person().await, acme.erase(json!({"actor_id": "bob"})).await];
+    acme.settle().await;
+    let key = acme.world.data.under("archive/acme/").pop_first().unwrap().0;
+    acme.world.data.overwrite(&key, Some("rubbish".into()));
+    assert!(acme.api.verify().await["reason"].as_str().unwrap().contains("the archive"));
+    accept_damage(&acme).await;
+    acme.after_days(8).await;
+
+    assert_failed(&acme.erasure(&erasures[0]).await, "lie in damage");
+    assert_eq!(acme.erasure(&erasures[1]).await["state"], "completed");
+    assert_eq!(acme.copies_of(PERSON).await, [key], "only the old version of the segment");
+}
+
+#[tokio::test]
+async fn an_erasure_whose_announcement_is_lost_is_not_called_completed() {
+    let acme = Acme::new().await;
+    acme.api.record(personal_event()).await;
+    let erasure = acme.erase_person().await;
+    acme.settle().await;
+    acme.world.delete_row("acme", seq_of(&acme, "indelible.erasure.scheduled").await).await;
+    accept_damage(&acme).await;
+    acme.after_days(8).await;
+    assert_failed(&acme.erasure(&erasure).await, "ask again");
+}
+
+#[tokio::test]
+async fn an_erasure_that_must_leave_a_damaged_row_is_not_called_completed() {
+    let acme = Acme::new().await;
+    acme.api.record(json!([personal_event(), personal_event()])).await;
+    acme.world.put_item(acme.world.row("acme", 1).await.unwrap().with("stray", "attribute")).await;
+    accept_damage(&acme).await;
+    let erasure = acme.erase_person().await;
+    acme.settle().await;
+    acme.after_days(8).await;
+    assert_failed(&acme.erasure(&erasure).await, "lie in damage");
+    assert_eq!(acme.copies_of(PERSON).await.iter().filter(|place| place.starts_with("acme#log")).count(), 1);
+}
