@@ -277,6 +277,23 @@ async fn events_written_over_a_cut_tail_are_sent() {
     assert_eq!(rig.receiver.seqs(), [0, 1, 2, 3, 4, 5, 6, 2]);
 }
 
+/// The log regrows past the cursor before the forwarder looks, so only the new epoch tells it of the cut.
+#[tokio::test]
+async fn a_new_epoch_sends_again_from_the_break() {
+    let rig = webhook().await;
+    let head = rig.world.items().await.into_iter().find(|item| item.key().partition == "acme#head").unwrap();
+    rig.send(5).await;
+    rig.api.post("/v1/audit/checkpoints", json!({})).await;
+    for seq in 2..7 {
+        rig.world.delete_row("acme", seq).await;
+    }
+    rig.world.put_item(head).await;
+    rig.api.fill(8).await;
+    rig.api.post("/v1/audit/epochs", json!({"reason": "the table was restored"})).await.expect(201);
+    rig.world.drain().await;
+    assert_eq!(rig.receiver.events()[7..], rig.api.chain().await[2..]);
+}
+
 #[tokio::test]
 async fn erasure_reaches_dead_letters_and_replays_reach_the_archive() {
     let rig = webhook().await;

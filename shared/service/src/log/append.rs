@@ -29,7 +29,7 @@ use crate::{Error, Result, access::Scope, cache::Cache, metrics};
 const HOLD: Duration = Duration::from_secs(2);
 /// How long a direct writer waits for its turn within this instance, before it queues instead.
 const DIRECT_PATIENCE: Duration = Duration::from_millis(200);
-/// After this a direct writer makes no new attempt: the four tries of a call that hangs take 20 of the request's 30 seconds.
+/// After this a direct writer queues: the four tries of a call that hangs take 20 of the request's 30 seconds.
 const DIRECT_TIME: Duration = Duration::from_secs(3);
 /// How long a consumer says that it is busy: several transactions, and little to wait if it has died.
 const BUSY: Duration = Duration::from_millis(500);

@@ -26,8 +26,12 @@ const ATTEMPTS: usize = 5;
 
 /// Pins a checkpoint of as much of the log as time allows, or records why not. Gives the newest entry.
 pub(super) async fn checkpoint(scope: &Scope) -> Result<Entry> {
+    checkpoint_after(scope, Entry::latest(scope).await?).await
+}
+
+/// Like [`checkpoint`], for a caller who has just read the newest entry.
+pub(super) async fn checkpoint_after(scope: &Scope, mut entry: Entry) -> Result<Entry> {
     for _ in 0..ATTEMPTS {
-        let entry = Entry::latest(scope).await?;
         if let Some(finding) = entry.finding.clone() {
             return record_finding(scope, entry, finding.mismatch).await;
         }
@@ -41,6 +45,7 @@ pub(super) async fn checkpoint(scope: &Scope) -> Result<Entry> {
             metrics::emit(scope.app(), "CheckpointsSigned", 1);
             return Ok(pinned);
         }
+        entry = Entry::latest(scope).await?;
     }
     Err(Error::Unavailable("other verifiers keep pinning".into()))
 }

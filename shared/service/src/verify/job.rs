@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    checkpointing::{PIN_AGAIN_AFTER, checkpoint},
+    checkpointing::{PIN_AGAIN_AFTER, checkpoint_after},
     ledger::{Entry, pinned_tenants, record_finding},
     mismatch::{Finding, Stop},
     pinning,
@@ -72,14 +72,14 @@ pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
 
 async fn verify_tenant(job: &Job, WakeUp { tenant, suspect }: WakeUp) -> Result<()> {
     let (scope, began_at) = (&job.scope(&tenant), job.app().now());
-    let (known, head, before) = futures::try_join!(State::load(scope), head_or_empty(scope), Entry::latest(scope))?;
+    let (known, head, mut before) = futures::try_join!(State::load(scope), head_or_empty(scope), Entry::latest(scope))?;
     let is_first_pin = before.pin.is_none();
     let mut state = known.filter(|_| !is_first_pin || before.finding.is_some()).unwrap_or_default();
     if let Some(seq) = suspect.filter(|_| before.finding.is_none()) {
         let outcome = look_at(scope, &before, seq).await;
-        settle(scope, before, outcome).await?;
+        before = settle(scope, before, outcome).await?;
     }
-    let mut entry = checkpoint(scope).await?;
+    let mut entry = checkpoint_after(scope, before).await?;
     if is_first_pin && entry.finding.is_none() {
         // All that is pinned was hashed a moment ago.
         (state.round_began_at, state.last_full_check_at) = (began_at, Some(began_at));
