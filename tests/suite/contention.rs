@@ -40,6 +40,7 @@ async fn a_direct_writer_queues_without_racing_a_busy_consumer_and_a_change_gets
     api.at(&world.instance()).post("/v1/keys", json!({"name": "key", "role": "reader"})).await.expect(201);
 
     consumer.await;
+    world.clock.advance(Duration::from_secs(1));
     api.at(&world.instance()).post(EVENTS, json!({"action": "doc.viewed"})).await.expect(201);
     world.drain().await;
     assert_eq!(api.lines().await.len(), 1 + 120 + 3);
@@ -57,6 +58,19 @@ async fn a_second_consumer_waits_for_the_first_but_not_for_one_that_died() {
     assert_eq!(transactions(&world.faults.take_calls()), 1);
     let waited = world.app.now().since(began);
     assert!((Duration::from_millis(500)..Duration::from_secs(1)).contains(&waited), "{waited:?}");
+}
+
+#[tokio::test]
+async fn a_consumer_that_meets_a_conflict_does_not_wait_for_itself() {
+    let world = World::new().await;
+    let api = world.tenant("acme").await;
+    let consumer = busy_consumer(&world, &api).await;
+    let (began, mut conflict) = (world.app.now(), Some(Fault::Conflict));
+    world.faults.set(move |call| conflict.take_if(|_| call.operation == "TransactWriteItems"));
+    consumer.await;
+    assert_eq!(api.lines().await.len(), 121);
+    let waited = world.app.now().since(began);
+    assert!(!waited.is_zero() && waited < Duration::from_millis(100), "{waited:?}");
 }
 
 #[tokio::test]

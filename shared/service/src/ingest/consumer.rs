@@ -71,7 +71,7 @@ async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
         let outcome = match pack.len() {
             _ if scope.out_of_time() => Err(AppendError::Contended(out_of_time().to_string())),
             1 => Ok(Vec::new()),
-            _ if index + 1 < packs.len() => log::append_and_stay(&scope, &units).await,
+            _ if packs.len() > 1 => log::append_pack(&scope, &units, index + 1 == packs.len()).await,
             _ => log::append(&scope, &units, Priority::Queued).await,
         };
         for (place, Queued { message_id, request }) in pack.iter().enumerate() {

@@ -33,6 +33,8 @@ const DIRECT_PATIENCE: Duration = Duration::from_millis(200);
 const DIRECT_TIME: Duration = Duration::from_secs(3);
 /// How long a consumer says that it is busy: several transactions, and little to wait if it has died.
 const BUSY: Duration = Duration::from_millis(500);
+/// Direct writers keep off for this much longer, since the next batch is at most one batching window away.
+const NEXT_BATCH: Duration = Duration::from_secs(1);
 /// Looks that a consumer takes at a busy head, some three seconds in all, before it races for it.
 const MAX_LOOKS: usize = 60;
 /// Calls that may fail, as against races lost, before an append gives up.
@@ -122,10 +124,11 @@ pub(crate) async fn append(scope: &Scope, units: &[Unit<'_>], priority: Priority
     append_with(scope, units, &Attached::default(), priority).await
 }
 
-/// Like [`append`], for a consumer that has more to commit straight afterwards. Other writers keep off meanwhile: racing
-/// it would only cancel its transactions, and a cancelled one is paid for.
-pub(crate) async fn append_and_stay(scope: &Scope, units: &[Unit<'_>]) -> Result<Vec<Outcome>, AppendError> {
-    let edit: HeadEdit<'_> = Box::new(|head| head.busy_until = Some(scope.now() + BUSY));
+/// Like [`append`], for one of several transactions that a consumer commits in a row. Other writers keep off meanwhile:
+/// racing it would only cancel its transactions, and a cancelled one is paid for.
+pub(crate) async fn append_pack(scope: &Scope, units: &[Unit<'_>], is_last: bool) -> Result<Vec<Outcome>, AppendError> {
+    let busy_for = if is_last { Duration::ZERO } else { BUSY };
+    let edit: HeadEdit<'_> = Box::new(move |head| head.busy_until = Some(scope.now() + busy_for));
     append_with(scope, units, &Attached { edit: Some(edit), ..Attached::default() }, Priority::Queued).await
 }
 
@@ -215,7 +218,7 @@ impl Append<'_> {
             if attempt > 0 && (is_late || self.scope.out_of_time() || failures == MAX_FAILURES) {
                 break;
             }
-            if self.priority == Priority::Direct && head.is_busy(app.now()) {
+            if self.priority == Priority::Direct && head.is_busy(app.now() - NEXT_BATCH) {
                 return Err(AppendError::Contended("the queue's consumer is busy with the log".into()));
             }
             while self.priority == Priority::Queued && head.is_busy(app.now()) && looks < MAX_LOOKS {
@@ -263,7 +266,7 @@ impl Append<'_> {
     async fn look_again(&self, head: &mut Head) {
         self.scope.app().pause(10, 50).await;
         if let Ok(fresh) = head::head(self.scope).await {
-            *head = fresh;
+            head.refresh(fresh);
         }
     }
 
@@ -355,7 +358,7 @@ impl Append<'_> {
             }
             (Some(_), _) if self.attached.founds_log => Ok(()),
             (Some(old), _) => {
-                *head = Head::from_found(old.as_ref())?;
+                head.refresh(Head::from_found(old.as_ref())?);
                 Ok(())
             }
             (None, Some(write)) if is_final => Err(AppendError::Rejected(write)),

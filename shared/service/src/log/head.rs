@@ -120,6 +120,12 @@ impl Head {
         Ok(self.busy_until.iter().fold(item, |item, until| item.with(BUSY_UNTIL, until.unix_millis())))
     }
 
+    /// A head that has not moved keeps its mark as it was known, so that a consumer does not wait for its own.
+    pub(super) fn refresh(&mut self, fresh: Self) {
+        let busy_until = if fresh.tip == self.tip { self.busy_until } else { fresh.busy_until };
+        *self = Self { busy_until, ..fresh };
+    }
+
     pub(super) fn is_busy(&self, now: Timestamp) -> bool {
         self.busy_until.is_some_and(|until| now < until)
     }

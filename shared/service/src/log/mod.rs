@@ -7,7 +7,7 @@ mod idempotency;
 mod read;
 mod row;
 
-pub(crate) use append::{AppendError, Outcome, Priority, Unit, append, append_and_stay, forget_head};
+pub(crate) use append::{AppendError, Outcome, Priority, Unit, append, append_pack, forget_head};
 pub(crate) use change::{Change, commit_together};
 pub(crate) use head::{Boundaries, Head, Restart, exists, head};
 pub(crate) use idempotency::{Progress, RequestKey, claim, is_committed, progress};
