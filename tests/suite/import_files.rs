@@ -421,5 +421,13 @@ fn a_header_in_doubt_is_named_and_rows_are_never_taken_for_a_title() {
     let cut_first_row = outline(&read("action,actor\na\nb,u1\naction,actor\nc,u1\nTotal: 2 rows,\n"));
     assert_eq!(cut_first_row[1..], ["3 b", "5 c", "6 ! the row is a spreadsheet's total, not an event"]);
     assert_eq!(outline(&read("action,actor\na,u1\naction,actor,timestamp\n"))[0], "2 a");
+    for (table, rows) in [
+        ("action,details,\nlogin,a\nlogout,b\nupdate,type\ndelete,c\n", 4),
+        ("action,entity,field\nupdate,Type,status\nlogin,a,b\n", 2),
+        ("action,field\nlogin,x\nupdate,action\n", 2),
+        ("action,field\ncut\nupdate,type\nlogin,x\n", 3),
+    ] {
+        assert_eq!(read(table).len(), rows, "{table}");
+    }
     assert!(outline(&read("action,at\na,3/4/26 9:30\n"))[0].contains("four digits"));
 }

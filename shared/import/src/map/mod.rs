@@ -71,14 +71,18 @@ impl Mapping {
         }
     }
 
-    /// How many fields of an event these columns would give; at least one.
-    pub(crate) fn fields_found(&self, columns: &[String]) -> usize {
+    /// Whether these columns have the action's first source, and how many fields they would give; at least one.
+    pub(crate) fn rank_of(&self, columns: &[String]) -> (bool, usize) {
         let row: Value = columns.iter().map(|name| (name.clone(), "text")).collect();
         let preset = self.preset_for(&row).unwrap_or(&GENERIC);
         let left_open = preset.fields.iter().filter(|(field, _)| !self.overrides.contains_key(*field));
         let is_found =
-            |sources: &Vec<Source>| sources.iter().flat_map(Source::places).any(|place| place.find(&row).is_some());
-        left_open.chain(&self.overrides).filter(|(_, sources)| is_found(sources)).count().max(1)
+            |sources: &[Source]| sources.iter().flat_map(Source::places).any(|place| place.find(&row).is_some());
+        let action = self.overrides.get("action").or(preset.fields.get("action")).and_then(|sources| sources.get(..1));
+        (
+            action.is_some_and(is_found),
+            left_open.chain(&self.overrides).filter(|(_, sources)| is_found(sources)).count().max(1),
+        )
     }
 
     pub(crate) fn maps_action(&self) -> bool {

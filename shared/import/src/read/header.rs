@@ -19,43 +19,39 @@ pub(super) struct Header {
     pub length: usize,
     pub delimiter: u8,
     pub names: Vec<String>,
-    /// How many fields of an event its columns give.
-    fields: usize,
-    /// The rows after it that are as wide, up to the first that is not.
+    rank: Rank,
+    /// The later rows that are as wide.
     fitting_rows: usize,
-    has_misfit: bool,
 }
 
+/// Whether the action's column has the name that is looked for first, and how many fields of an event the row gives.
+type Rank = (bool, usize);
+
 impl Header {
-    /// The first such row, unless a later one gives more fields before the rows between them have confirmed it.
+    /// The first such row, unless a later one ranks higher before the rows between them have confirmed it.
     pub fn find(head: &[u8], charset: Charset, options: &Options) -> Result<Self, Error> {
         let delimiters = options.delimiter.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
         let (mut best, mut widest) = (None::<Self>, Vec::new());
         for start in line_starts(head).take(HEAD_ROWS) {
             let read = |delimiter: &u8| Self::read(head, start, *delimiter, charset, options);
             let readings: Vec<_> = delimiters.iter().rev().filter_map(read).collect();
-            let width_under =
-                |delimiter| readings.iter().find(|row| row.delimiter == delimiter).map(|row| row.names.len());
-            let fits = best.as_ref().is_some_and(|best| width_under(best.delimiter) >= Some(best.names.len()));
-            let is_empty = readings.iter().any(|row| row.names.iter().all(String::is_empty));
-            if let Some(row) =
-                readings.iter().max_by_key(|row| row.names.len()).filter(|row| row.names.len() > widest.len())
-            {
-                widest.clone_from(&row.names);
+            let fits = best.as_ref().is_some_and(|best| readings.iter().any(|row| best.is_fitted_by(row)));
+            for row in &readings {
+                if row.names.len() > widest.len() {
+                    widest.clone_from(&row.names);
+                }
             }
-            let rival = readings.into_iter().filter(|row| row.fields > 0).max_by_key(|row| row.names.len());
+            let rival = readings.into_iter().filter(|row| row.rank.1 > 0).max_by_key(|row| row.names.len());
             match (&mut best, rival) {
                 (None, rival) => best = rival,
-                (Some(old), Some(new)) if new.names == old.names => break,
-                (Some(old), Some(new))
-                    if new.fields > old.fields || (new.fields == old.fields && old.is_unlikely(fits)) =>
-                {
-                    *old = new
+                (Some(old), Some(new)) if new.rank > old.rank || (new.rank.1 > old.rank.1 && !fits) => {
+                    // What lies between them may be data, and is not dropped on a guess.
+                    if old.fitting_rows > 0 && new.width() <= old.width() {
+                        return Err(old.or(&new));
+                    }
+                    *old = new;
                 }
-                (Some(old), Some(new)) if new.fields == old.fields => return Err(old.or(&new)),
-                (Some(_), _) if is_empty => {}
-                (Some(old), _) if fits && !old.has_misfit => old.fitting_rows += 1,
-                (Some(old), _) => old.has_misfit = true,
+                (Some(old), _) => old.fitting_rows += usize::from(fits),
             }
             if best.as_ref().is_some_and(Self::is_confirmed) {
                 break;
@@ -74,17 +70,21 @@ impl Header {
         let Scan::Row(cells, length) = scan(&head[start..], delimiter, true) else { return None };
         let name = |cell: &Vec<u8>| Some(charset.decode(cell, &mut Vec::new()).ok()?.trim().to_owned());
         let names = cells.iter().map(name).collect::<Option<Vec<_>>>()?;
-        let fields = if options.mapping.finds_action(&names) { options.mapping.fields_found(&names) } else { 0 };
-        Some(Self { start, length, delimiter, names, fields, fitting_rows: 0, has_misfit: false })
+        let rank = if options.mapping.finds_action(&names) { options.mapping.rank_of(&names) } else { (false, 0) };
+        Some(Self { start, length, delimiter, names, rank, fitting_rows: 0 })
+    }
+
+    /// Without the empty cells that a spreadsheet pads a row with.
+    fn width(&self) -> usize {
+        self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    fn is_fitted_by(&self, row: &Self) -> bool {
+        row.delimiter == self.delimiter && row.width() > 0 && row.names.len() >= self.width()
     }
 
     fn is_confirmed(&self) -> bool {
-        self.fitting_rows >= if self.fields > 1 { 1 } else { ROWS_THAT_CONFIRM }
-    }
-
-    /// No row has fitted it, the present one included.
-    fn is_unlikely(&self, fits_present_row: bool) -> bool {
-        self.fitting_rows == 0 && (self.has_misfit || !fits_present_row)
+        self.fitting_rows >= if self.rank.1 > 1 { 1 } else { ROWS_THAT_CONFIRM }
     }
 
     fn or(&self, other: &Self) -> Error {
