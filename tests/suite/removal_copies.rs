@@ -117,7 +117,11 @@ async fn an_erasure_deletes_the_stored_request_of_a_recorded_event_and_of_no_oth
     acme.after_days(7).await;
     assert_eq!((acme.copies_of(PERSON).await, acme.world.data.under("overflow/").len()), (Vec::new(), 1));
 
-    acme.world.queues.waiting.lock().extend([recorded, waiting]);
+    let mut dead = recorded.repeated();
+    dead.queue = QueueName::OverflowDead;
+    acme.world.queues.waiting.lock().extend([recorded, dead, waiting]);
+    acme.world.drain().await;
+    assert!(acme.world.data.under("parked/").is_empty());
     acme.settle().await;
     assert_eq!(acme.world.queues.count(QueueName::Overflow), 0, "a repeat of the deleted one is let go");
     assert_eq!(acme.events("doc.uploaded").await.len(), 2);

@@ -104,3 +104,22 @@ async fn an_erasure_that_must_leave_a_damaged_row_is_not_called_completed() {
     assert_failed(&acme.erasure(&erasure).await, "lie in damage");
     assert_eq!(acme.copies_of(PERSON).await.iter().filter(|place| place.starts_with("acme#log")).count(), 1);
 }
+
+#[tokio::test]
+async fn accepted_damage_does_not_vouch_for_a_purge_that_would_hide_a_hold() {
+    let acme = Acme::new().await;
+    acme.api.record(personal_event()).await;
+    acme.erase_person().await;
+    acme.hold(None).await;
+    acme.api.fill(2).await;
+    acme.world.delete_row("acme", 5).await;
+    accept_damage(&acme).await;
+    acme.world.delete_row("acme", 3).await;
+    acme.edit_head_state(|state| {
+        for (field, value) in [("purged", 4), ("archived", 4), ("purged_by", 5), ("archived_by", 5)] {
+            state[field] = value.into();
+        }
+    })
+    .await;
+    assert!(!acme.turn(BUDGET).await);
+}

@@ -28,6 +28,11 @@ async fn park_one(job: &Job, body: String) -> Result<()> {
         Ok(Envelope::Stored(key)) => scope.data().get(&key).await?,
         _ => None,
     };
+    if let (None, Ok(envelope @ Envelope::Stored(_))) = (&stored, serde_json::from_str(&body))
+        && let Ok(None) = envelope.open(job).await
+    {
+        return Ok(());
+    }
     // Objects that wait for the queue expire, so the parked copy holds the request itself.
     let whole = stored.map(|request| serde_json::to_string(&Envelope::inline(&request))).transpose()?;
     scope.data().create(&key, whole.unwrap_or(body).into()).await?;

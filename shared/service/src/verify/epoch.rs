@@ -27,7 +27,7 @@ pub(super) async fn restart(scope: &Scope, system: &Scope, reason: String) -> Re
     let Some(finding) = entry.finding.take() else {
         return Err(Error::conflict("no_break", "no mismatch is recorded for this log; verify it first"));
     };
-    let size = mend_head(scope, &entry).await?;
+    let (size, purged_before) = mend_head(scope, &entry).await?;
     let (epoch, last_checkpoint) = (entry.epoch() + 1, entry.pin.as_ref().map(|pin| pin.note.clone()));
     let mut break_seq = finding.mismatch.seq.min(size);
     if let Ok(walk) = Walk::open(scope, &entry).await {
@@ -47,15 +47,17 @@ pub(super) async fn restart(scope: &Scope, system: &Scope, reason: String) -> Re
         Change::new(system, event(system, "indelible.tenant.restarted")).commit().await?;
     }
     // COMMIT POINT. Before it the log is still halted, and the command can be given again.
-    let accepted = Break { epoch, break_seq, restart_seq: receipt.seq, at: scope.now(), reason, last_checkpoint };
+    let accepted =
+        Break { epoch, break_seq, restart_seq: receipt.seq, purged_before, at: scope.now(), reason, last_checkpoint };
     entry.restarts.push(accepted.clone());
     Entry { pin: None, ..entry }.append(scope).await?.ok_or_else(Error::changed_meanwhile)?;
     _ = request_checkpoint(scope).await;
     Ok(accepted)
 }
 
-/// Points the head at the last row, since a restore can hold part of a transaction. Gives the log's size.
-async fn mend_head(scope: &Scope, entry: &Entry) -> Result<u64> {
+/// Points the head at the last row, since a restore can hold part of a transaction. Gives the log's size, and
+/// how much of it is purged.
+async fn mend_head(scope: &Scope, entry: &Entry) -> Result<(u64, u64)> {
     let (head, pinned_size) = (head_or_empty(scope).await?, entry.pinned_size());
     // A log whose oldest rows have left the table is not found by looking from 0.
     let near = head.tip.size.min(pinned_size + PLAUSIBLE_GROWTH).max(retention::last_boundaries(scope).await?.archived);
@@ -77,7 +79,7 @@ async fn mend_head(scope: &Scope, entry: &Entry) -> Result<u64> {
         state.shard_steps.retain(|(from, _)| (1..=tip.size).contains(from));
         scope.table().write(Write::Put(Head::new(tip, state).to_item(scope)?, unmoved)).await?;
     }
-    Ok(tip.size)
+    Ok((tip.size, boundaries.purged))
 }
 
 /// Looks up from `near` while there are rows, or else down until there is one.

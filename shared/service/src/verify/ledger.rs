@@ -43,6 +43,9 @@ pub(super) struct Break {
     pub break_seq: u64,
     /// The position of its `indelible.log.restarted` event.
     pub restart_seq: u64,
+    /// What was taken to be purged then, even if the purge's event was among the damage.
+    #[serde(default)]
+    pub purged_before: u64,
     #[schema(value_type = String)]
     pub at: Timestamp,
     pub reason: String,
@@ -209,6 +212,11 @@ pub(super) async fn pinned_tenants(system: &Scope) -> Result<Vec<TenantId>> {
 
 pub(crate) async fn latest_pin(scope: &Scope) -> Result<Option<Pin>> {
     Ok(Entry::latest(scope).await?.pin)
+}
+
+/// What the log was taken to have purged when its last epoch began.
+pub(crate) async fn purged_at_restart(scope: &Scope) -> Result<u64> {
+    Ok(Entry::latest(scope).await?.restarts.last().map_or(0, |restart| restart.purged_before))
 }
 
 /// Whether a mismatch stands, so that nothing more is signed.

@@ -20,7 +20,7 @@ mod tree;
 mod walk;
 
 pub(crate) use job::{consume, request_checkpoint, schedule};
-pub(crate) use ledger::{halted, latest_pin, pin_before};
+pub(crate) use ledger::{halted, latest_pin, pin_before, purged_at_restart};
 pub(crate) use signing::{sign_note, verifier_keys};
 pub(crate) use tree::Tree;
 pub(crate) use walk::VOID_LEAF;

@@ -9,12 +9,14 @@ use serde_json::json;
 use super::{Ledger, Turn, authority::Announcement, copies, cutoff, ledger::AnnouncedPurge, pinned::damaged};
 use crate::{
     Error, Result,
+    access::Scope,
     archive::Segment,
-    log::Change,
+    log::{self, Change},
     retention::{
         actions, erased_index,
         settings::{Obstacle, ScheduledPurge},
     },
+    verify,
 };
 
 pub(super) async fn run(turn: &mut Turn<'_>, ledger: &mut Ledger) -> Result<()> {
@@ -117,8 +119,7 @@ pub(super) async fn finish(turn: &mut Turn<'_>) -> Result<bool> {
         turn.await_checkpoint();
         return Ok(false);
     }
-    // Without its signed event the boundary is no warrant to delete anything, and is believed only if nothing is left.
-    if turn.pinned.is_void(purged_by).await? && Segment::overlapping(scope, 0..purged).await?.is_empty() {
+    if turn.pinned.is_void(purged_by).await? && was_accepted_and_done(scope, purged).await? {
         return Ok(true);
     }
     let ranges = turn.pinned.removal(&turn.head, purged_by, Purge).await?.ranges;
@@ -147,4 +148,12 @@ pub(super) async fn finish(turn: &mut Turn<'_>) -> Result<bool> {
     erased_index::forget(scope, from..purged).await?;
     turn.progress.destroyed = purged;
     Ok(true)
+}
+
+/// A boundary whose signed event is lost is no warrant to delete. It is believed only if the restart pinned it, and
+/// nothing is left below it.
+async fn was_accepted_and_done(scope: &Scope, purged: u64) -> Result<bool> {
+    Ok(verify::purged_at_restart(scope).await? == purged
+        && Segment::overlapping(scope, 0..purged).await?.is_empty()
+        && scope.table().get(log::row_key(scope.tenant(), purged - 1)).await?.is_none())
 }
