@@ -51,9 +51,8 @@ pub const RECORDING_ROUTES: [&str; 3] = ["/v1/audit/events", "/v1/audit/retrieva
 /// Bodies within the size limit as sent, made to cost the most time and memory before they are refused.
 pub fn hostile_bodies() -> Vec<(&'static str, Vec<u8>)> {
     const BYTES: usize = 4_190_000;
-    let filled = |item: &str| {
-        format!(r#"{{"action":"a","after":{{}},"before":{{"a":[{}0]}}}}"#, item.repeat(BYTES / item.len())).into_bytes()
-    };
+    let event_of = |items: String| format!(r#"{{"action":"a","after":{{}},"before":{{"a":[{items}0]}}}}"#).into_bytes();
+    let filled = |item: &str| event_of(item.repeat(BYTES / item.len()));
     let mut member = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
     member.write_all(&vec![b' '; 1 << 20]).unwrap();
     vec![
@@ -63,5 +62,6 @@ pub fn hostile_bodies() -> Vec<(&'static str, Vec<u8>)> {
         ("tiny arrays", filled(&format!("{}0{},", "[".repeat(50), "]".repeat(50)))),
         ("tiny objects", filled(r#"{"":0},"#)),
         ("inexact numbers", filled("1e999,")),
+        ("all that the parser takes", event_of(r#"{"":0},"#.repeat(65_000) + &"0,".repeat(390_000))),
     ]
 }

@@ -224,3 +224,13 @@ async fn recorded_at_never_falls_when_the_clock_does() {
     assert_eq!(chain[1]["recorded_at"], chain[0]["recorded_at"]);
     assert!(chain[1]["id"].as_str() > chain[0]["id"].as_str());
 }
+
+#[tokio::test]
+async fn a_batch_too_dense_for_one_document_goes_in_a_line_each() {
+    let world = World::new().await;
+    let api = world.tenant("acme").await;
+    let dense = vec![json!({"action": "dense", "metadata": {"n": vec![0; 110_000]}}).to_string(); 5];
+    let problem = api.send("POST", EVENTS, format!("[{}]", dense.join(","))).await.expect(400);
+    assert!(problem["detail"].as_str().unwrap().contains("524288 values"), "{problem}");
+    assert_eq!(api.send("POST", EVENTS, dense.join("\n")).await.expect(201)["receipts"][4]["seq"], 5);
+}

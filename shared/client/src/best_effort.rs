@@ -201,7 +201,7 @@ impl Sender {
             Some(key) => key,
             None => key.insert(new_idempotency_key()?),
         };
-        self.client.record_json(key, format!("[{}]", batch.join(","))).await.map(drop)
+        self.client.record_json(key, batch.join("\n")).await.map(drop)
     }
 }
 

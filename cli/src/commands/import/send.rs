@@ -148,7 +148,7 @@ impl Sender {
 
     async fn post(&mut self, key: &str, events: &[Sendable]) -> Result<Answer> {
         let texts: Vec<_> = events.iter().map(|record| record.event.json.as_str()).collect();
-        let answer = match self.client.record_json(key, format!("[{}]", texts.join(","))).await {
+        let answer = match self.client.record_json(key, texts.join("\n")).await {
             Ok(recorded) => Answer::Accepted(recorded),
             Err(Error::Conflict(_)) => Answer::Taken,
             Err(error) => {

@@ -24,6 +24,15 @@ pub fn depth(value: &Value) -> usize {
     }
 }
 
+/// The least that a value takes as text, whatever its strings and numbers are.
+pub fn least_bytes(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 2 + items.iter().map(least_bytes).sum::<usize>(),
+        Value::Object(fields) => 2 + fields.values().map(|field| 3 + least_bytes(field)).sum::<usize>(),
+        _ => 1,
+    }
+}
+
 /// The length of the run at the start of `bytes` that holds no quote, backslash or control character.
 #[inline(always)]
 fn plain_run(bytes: &[u8]) -> usize {

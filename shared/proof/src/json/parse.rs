@@ -10,9 +10,11 @@ use super::{number, plain_run};
 const MAX_TIDIED: usize = 1_000;
 /// A key is shortened to this in a path, so that a long one cannot multiply through the list of changes.
 const PATH_KEY_CHARS: usize = 64;
-/// A one-key object of 7 bytes takes some 600 in memory. This many stay under 100 MB, and real events, at one object
-/// per 100 bytes or more, fill a 4 MiB request with a third of it.
-const MAX_OBJECTS: usize = 131_072;
+/// A one-key object of 7 bytes takes some 640 in memory, so these take 42 MB. Real events, at one object per 100 bytes
+/// or more, fill a 4 MiB request with two thirds of them.
+const MAX_OBJECTS: usize = 65_536;
+/// At 32 bytes each, 17 MB. That is one for every 8 bytes of the largest request, and any one event has far fewer.
+const MAX_VALUES: usize = 524_288;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
@@ -55,6 +57,8 @@ pub enum JsonErrorKind {
     TooDeep,
     #[error("more than the limit of {MAX_OBJECTS} objects in one document")]
     TooManyObjects,
+    #[error("more than the limit of {MAX_VALUES} values in one document")]
+    TooManyValues,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -81,7 +85,8 @@ pub fn parse(input: &[u8], max_depth: usize) -> Result<Parsed, JsonError> {
 
 /// Parses the first value, and leaves whatever follows it.
 pub fn parse_prefix(input: &[u8], max_depth: usize) -> Result<Parsed, JsonError> {
-    let mut parser = Parser { input, at: 0, max_depth, objects: 0, path: Vec::new(), tidied: Vec::new(), unlisted: 0 };
+    let mut parser =
+        Parser { input, at: 0, max_depth, objects: 0, values: 0, path: Vec::new(), tidied: Vec::new(), unlisted: 0 };
     match parser.value() {
         Ok(value) => Ok(Parsed { value, tidied: parser.tidied, unlisted: parser.unlisted, length: parser.at }),
         Err(kind) => Err(JsonError { kind, path: parser.short_path(), offset: parser.at }),
@@ -103,6 +108,7 @@ struct Parser<'a> {
     at: usize,
     max_depth: usize,
     objects: usize,
+    values: usize,
     path: Vec<Step>,
     tidied: Vec<Tidied>,
     unlisted: usize,
@@ -148,7 +154,9 @@ impl Parser<'_> {
     }
 
     fn value(&mut self) -> Parse<Value> {
+        self.values += 1;
         match self.next_token()? {
+            _ if self.values > MAX_VALUES => Err(JsonErrorKind::TooManyValues),
             b'{' | b'[' if self.path.len() >= self.max_depth => Err(JsonErrorKind::TooDeep),
             b'{' => self.object(),
             b'[' => self.array(),

@@ -2,7 +2,7 @@
 
 use indelible_proof::{
     input::{self, Remark},
-    json::{self, JsonError, Path, Step},
+    json::{self, JsonError, JsonErrorKind, Path, Step},
     limits::NESTING,
 };
 use serde_json::Value;
@@ -53,7 +53,9 @@ fn within_list(Path(steps): Path) -> (usize, Path) {
 
 fn unreadable(body: &[u8], start: usize, first: usize, error: JsonError) -> Error {
     let line = 1 + memchr::memchr_iter(b'\n', body.get(..start + error.offset).unwrap_or(body)).count();
-    let message = format!("{error} (line {line})");
+    let is_dense = matches!(error.kind, JsonErrorKind::TooManyObjects | JsonErrorKind::TooManyValues);
+    let message =
+        format!("{error} (line {line}){}", if is_dense { "; in NDJSON each event is a document" } else { "" });
     let (offset, field) = within_list(error.path);
     Error::Invalid(vec![FieldError::of_event(first + offset, Remark::new(field.to_string(), message))])
 }

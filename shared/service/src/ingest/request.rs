@@ -87,7 +87,7 @@ impl<'a> RequestBuilder<'a> {
     /// Adds an event as a caller sent it.
     pub fn add_input(&mut self, input: Value) -> Result<()> {
         // Refused before the input rules copy it into a diff.
-        if values_in(&input) > EVENT_BYTES {
+        if json::least_bytes(&input) > EVENT_BYTES {
             let index = self.next_index()?;
             let message = format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)");
             self.too_large.push(FieldError::of_event(index, Remark::new("", message)));
@@ -167,14 +167,5 @@ impl<'a> RequestBuilder<'a> {
         let (digest, parts) = (Hash(self.digest.finalize().into()), self.parts.len());
         let key = RequestKey { key: key.unwrap_or(generated.key), digest, parts, submitted_by: generated.submitted_by };
         Ok((Request { tenant: self.scope.tenant().clone(), key, parts: self.parts }, self.warnings))
-    }
-}
-
-/// Each takes at least a byte when stored.
-fn values_in(value: &Value) -> usize {
-    1 + match value {
-        Value::Array(items) => items.iter().map(values_in).sum(),
-        Value::Object(fields) => fields.values().map(values_in).sum(),
-        _ => 0,
     }
 }

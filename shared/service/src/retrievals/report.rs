@@ -6,7 +6,7 @@ use indelible_proof::{
     Timestamp,
     input::{self, Event, Remark},
     json,
-    limits::{ID_BYTES, NESTING},
+    limits::{EVENT_BYTES, ID_BYTES, NESTING},
 };
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Map, Value, json, value::RawValue};
@@ -134,8 +134,12 @@ impl Report {
             fields.insert("outcome".into(), "failure".into());
         }
 
-        let (mut event, remarks) =
-            input::normalize(fields.into()).map_err(|why| Error::invalid(why.field, why.message))?;
+        // Refused before the input rules copy it into a diff.
+        let fields = Value::from(fields);
+        if json::least_bytes(&fields) > EVENT_BYTES {
+            return Err(Error::too_large(format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
+        }
+        let (mut event, remarks) = input::normalize(fields).map_err(|why| Error::invalid(why.field, why.message))?;
         warnings.extend(remarks);
         if let Some(id) = caller.user_id().filter(|_| event.fields().get("actor") == Some(&json!({"type": "unknown"})))
         {
