@@ -106,7 +106,8 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
     }
 }
 
-#[tokio::main]
+// Each worker keeps memory of its own, and the embedded engine takes one call at a time.
+#[tokio::main(worker_threads = 2)]
 async fn main() -> ExitCode {
     let Cli { command, context } = Cli::parse();
     match run(command, &context).await {

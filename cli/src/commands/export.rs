@@ -1,6 +1,7 @@
 //! `indelible export`
 
 use std::{
+    io::Read,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -11,6 +12,7 @@ use indelible_proof::Hash;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 
 use crate::{Context, Outcome, filters::FilterArgs, flags, output};
 
@@ -61,8 +63,14 @@ struct File {
 }
 
 impl File {
-    fn is(&self, body: &[u8]) -> bool {
-        body.len() as u64 == self.bytes && Hash::of(&[body]) == self.sha256
+    fn is_at(&self, path: &Path) -> std::io::Result<bool> {
+        let (mut file, mut digest, mut piece) = (std::fs::File::open(path)?, Sha256::new(), vec![0; 128 * 1024]);
+        loop {
+            match file.read(&mut piece)? {
+                0 => return Ok(file.metadata()?.len() == self.bytes && Hash(digest.finalize().into()) == self.sha256),
+                length => digest.update(&piece[..length]),
+            }
+        }
     }
 }
 
@@ -176,12 +184,12 @@ async fn save(client: &Client, file: &File, out: &Path) -> Result<()> {
     ensure!(!file.name.starts_with('.') && file.name.bytes().all(is_plain), "the server gave a path for a file's name");
     let path = out.join(&file.name);
     if path.exists() {
-        ensure!(file.is(&std::fs::read(&path)?), "the folder holds another file of this name");
+        ensure!(file.is_at(&path)?, "the folder holds another file of this name");
         return Ok(());
     }
     let url = file.url.as_deref().context("this export went to a destination, and cannot be downloaded")?;
     let unfinished = out.join(format!(".{}.part", file.name));
     client.download(url, &mut tokio::fs::File::create(&unfinished).await?).await?;
-    ensure!(file.is(&std::fs::read(&unfinished)?), "it arrived damaged");
+    ensure!(file.is_at(&unfinished)?, "it arrived damaged");
     Ok(std::fs::rename(unfinished, path)?)
 }
