@@ -13,10 +13,6 @@ use clap::{Parser, Subcommand};
 
 use context::{Context, Outcome};
 
-/// glibc keeps a freed export part in each thread's arena, which took `serve` from 60 MB to over 200.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// A tamper-evident audit log.
 #[derive(Parser)]
 #[command(

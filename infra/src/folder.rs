@@ -1,5 +1,6 @@
 use std::{
-    fs, io,
+    fs,
+    io::{self, Read},
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -25,7 +26,9 @@ impl Folder {
 
     async fn write(&self, key: &str, body: Bytes, if_present: IfPresent) -> Result<bool> {
         let path = self.path(key)?;
-        off_thread(move || files::write(&path, &body, if_present)).await
+        // Only lent, so that it is freed where it was made; see `get`.
+        let lent = body.clone();
+        off_thread(move || files::write(&path, &lent, if_present)).await
     }
 }
 
@@ -47,7 +50,12 @@ fn collect_keys(folder: &Path, base: &str, keys: &mut Vec<String>) -> io::Result
 impl Objects for Folder {
     async fn get(&self, key: &str) -> Result<Option<Bytes>> {
         let path = self.path(key)?;
-        Ok(off_thread(move || if_found(fs::read(path))).await?.map(Into::into))
+        let open = move || if_found(fs::File::open(path).and_then(|file| Ok((file.metadata()?.len(), file))));
+        let Some((length, mut file)) = off_thread(open).await? else { return Ok(None) };
+        // Not made on a blocking thread: there are many, and the allocator keeps what each has freed.
+        let mut body = Vec::new();
+        body.try_reserve_exact(length.try_into().unwrap_or(usize::MAX)).map_err(io::Error::other)?;
+        off_thread(move || file.read_to_end(&mut body).map(|_| Some(body.into()))).await
     }
 
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>> {

@@ -18,10 +18,6 @@ mod units;
 use futures::future::LocalBoxFuture;
 use report::Report;
 
-/// As in the command, for the embedded engine's sake.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 type Benchmark = for<'a> fn(&'a Report) -> LocalBoxFuture<'a, ()>;
 
 #[rustfmt::skip]

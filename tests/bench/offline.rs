@@ -22,9 +22,9 @@ use tempfile::TempDir;
 
 use crate::Report;
 
-const PARTS: usize = 16;
-/// About the 16 MiB of a real part.
-const PART_EVENTS: usize = if cfg!(debug_assertions) { 200 } else { 14_000 };
+const PARTS: usize = 32;
+/// About the 8 MiB of a real part.
+const PART_EVENTS: usize = if cfg!(debug_assertions) { 200 } else { 6_600 };
 const ROUNDS: usize = 5;
 
 pub async fn run(report: &Report) {

@@ -70,7 +70,7 @@ async fn a_large_export_is_cut_into_parts_of_bounded_size() {
     }
     let exported = world.export(&api, json!({})).await;
     let size = |name| fs::metadata(exported.path().join(name)).unwrap().len();
-    assert!(size("events-000001.ndjson") < 17 << 20 && size("events-000002.ndjson") > 0);
+    assert!(size("events-000001.ndjson") < 9 << 20 && size("events-000002.ndjson") > 0);
     assert_eq!(exported.verify().unwrap().events, 74);
 }
 

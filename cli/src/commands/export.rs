@@ -18,8 +18,8 @@ use crate::{Context, Outcome, filters::FilterArgs, flags, output};
 
 const FIRST_POLL: Duration = Duration::from_millis(100);
 const SLOWEST_POLL: Duration = Duration::from_secs(2);
-/// Links last 15 minutes. Four parts are 64 MiB, which a line of 1 Mbit/s fetches in nine.
-const PARTS_A_PAGE: usize = 4;
+/// Links last 15 minutes. Eight parts are 64 MiB, which a line of 1 Mbit/s fetches in nine.
+const PARTS_A_PAGE: usize = 8;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("target").required(true))]

@@ -16,7 +16,7 @@ pub const MANIFEST_FILE: &str = "manifest.json";
 pub const SIGNATURE_FILE: &str = "manifest.note";
 pub const CHECKPOINT_FILE: &str = "checkpoint.note";
 
-/// With parts of 16 MiB, 1.6 TB. It keeps the manifest within a function's memory.
+/// With parts of 8 MiB, 800 GB. It keeps the manifest within a function's memory.
 pub const MAX_PARTS: usize = 100_000;
 /// A part takes under 500 bytes of it.
 pub const MANIFEST_BYTES: u64 = 64 << 20;

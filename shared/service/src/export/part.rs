@@ -18,8 +18,8 @@ use crate::{
     verify::{Tree, VOID_LEAF},
 };
 
-/// A part is built in memory, and this keeps the function far below 128 MB.
-const PART_BYTES: usize = 16 << 20;
+/// A part is built in memory, where the allocator may keep a few freed ones. This stays well below 128 MB.
+const PART_BYTES: usize = 8 << 20;
 /// Bounds the proof of a sparse part, and the tiles read for it, at 32 bytes a position: 8 MiB.
 const PART_POSITIONS: u64 = 1 << 18;
 
