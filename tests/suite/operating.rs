@@ -3,17 +3,10 @@
 use std::{fs, sync::Arc, time::Duration};
 
 use axum::{Router, extract::Request};
-use indelible_tests::MockBucket;
+use indelible_tests::{Listener, MockBucket};
 use parking_lot::Mutex;
 
 use crate::shell::Shell;
-
-async fn listen(router: Router) -> String {
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, router).into_future());
-    url
-}
 
 async fn until(mut holds: impl AsyncFnMut() -> bool) {
     for _ in 0..1_200 {
@@ -29,8 +22,8 @@ async fn until(mut holds: impl AsyncFnMut() -> bool) {
 async fn pins_and_exports_go_to_the_tenants_bucket() {
     let (shell, bucket) =
         (Shell::start_with(&["--allow-private-destinations", "--tick", "0.2"]).await, MockBucket::default());
-    let (store, file) =
-        (MockBucket::s3_compatible(&listen(bucket.router()).await, "audit").to_string(), shell.path("store.json"));
+    let listener = Listener::start(bucket.router()).await;
+    let (store, file) = (MockBucket::s3_compatible(&listener.url, "audit").to_string(), shell.path("store.json"));
     fs::write(&file, &store).unwrap();
     let pinning = shell.run(&["checkpoint", "pinning", "--destination", &file, "--cadence", "daily"]).await;
     assert_eq!(pinning.code, 0, "{pinning:?}");
@@ -68,10 +61,12 @@ async fn the_runbook_takes_a_log_from_a_lost_segment_to_a_new_epoch() {
 async fn a_receiver_given_as_the_server_is_sent_no_secret() {
     let (shell, heard) = (Shell::start().await, Arc::new(Mutex::new(String::new())));
     let log = heard.clone();
-    let url =
-        listen(Router::new().fallback(async move |request: Request| *log.lock() += &format!("{request:?}"))).await;
+    let receiver =
+        Listener::start(Router::new().fallback(async move |request: Request| *log.lock() += &format!("{request:?}")))
+            .await;
     for action in [&["create", "hook", "--kind", "webhook"][..], &["update", "fwd_1"]] {
-        let ran = shell.run(&[&["forwarder"], action, &["--url", &url, "--secret", "whsec_AAAA"]].concat()).await;
+        let ran =
+            shell.run(&[&["forwarder"], action, &["--url", &receiver.url, "--secret", "whsec_AAAA"]].concat()).await;
         assert!(ran.code == 2 && ran.err.contains("--endpoint"), "{ran:?}");
     }
     let heard = heard.lock();

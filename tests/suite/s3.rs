@@ -9,6 +9,7 @@ use indelible_platform::{
     Objects,
     aws::{Bucket, sdk_config},
 };
+use indelible_tests::Listener;
 use parking_lot::Mutex;
 
 const PAGE: usize = 2;
@@ -54,7 +55,7 @@ fn list_current(all: &[(&str, &str)], params: &Params) -> String {
     format!("<ListBucketResult>{body}</ListBucketResult>")
 }
 
-async fn bucket_of(versions: Versions) -> Bucket {
+async fn bucket_of(versions: Versions) -> (Bucket, Listener) {
     let answer = async move |method: Method, uri: Uri, Query(params): Query<Params>| {
         let mut all = versions.lock();
         if method == Method::DELETE {
@@ -68,11 +69,9 @@ async fn bucket_of(versions: Versions) -> Bucket {
             (StatusCode::OK, params["versionId"].clone())
         }
     };
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let endpoint = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, Router::new().fallback(answer)).into_future());
+    let listener = Listener::start(Router::new().fallback(answer)).await;
     let config = sdk_config("us-east-1".into(), Credentials::new("test", "test", None, None, "test"));
-    Bucket::new(&config.endpoint_url(endpoint).build(), "bucket".into())
+    (Bucket::new(&config.endpoint_url(&listener.url).build(), "bucket".into()), listener)
 }
 
 #[tokio::test]
@@ -80,7 +79,7 @@ async fn listings_first_versions_and_deletes_are_whole_across_short_pages() {
     let buried = [("p/a", "d2"), ("p/a", "d1"), ("p/a", "v3"), ("p/a", "v2"), ("p/a", "v1")];
     let others = [("p/ab", "v1"), ("p/b", "v2"), ("p/b", "v1"), ("p/c", "v1"), ("p/d", "v1"), ("q/a", "v1")];
     let versions = Arc::new(Mutex::new([&buried[..], &others].concat()));
-    let bucket = bucket_of(versions.clone()).await;
+    let (bucket, _listener) = bucket_of(versions.clone()).await;
 
     assert_eq!(bucket.list("p/", None, 10).await.unwrap(), ["p/ab", "p/b", "p/c", "p/d"]);
     assert_eq!(bucket.list("p/", None, 3).await.unwrap(), ["p/ab", "p/b", "p/c"]);

@@ -56,33 +56,22 @@ impl Mapping {
         Ok(())
     }
 
-    /// Whether a table with these columns would give an action, which is how its header is told from a title.
-    pub(crate) fn finds_action(&self, columns: &[String]) -> bool {
+    /// `None` unless a table with these columns would give an action, which is how its header is told from a title.
+    /// Else whether they have the action's first source, and how many fields they would give; at least one.
+    pub(crate) fn rank_of(&self, columns: &[String]) -> Option<(bool, usize)> {
         let row: Value = columns.iter().map(|name| (name.clone(), "text")).collect();
         let preset = self.preset_for(&row).unwrap_or(&GENERIC);
-        let sources = self.overrides.get("action").or(preset.fields.get("action")).map_or(&[][..], Vec::as_slice);
-        let is_there = |place: &select::Place| place.find(&row).is_some();
-        match sources.iter().flat_map(Source::places).next() {
-            Some(_) => sources.iter().flat_map(Source::places).any(is_there),
-            // The action is a constant, so any other column that is read must do.
-            None => {
-                preset.fields.values().chain(self.overrides.values()).flatten().flat_map(Source::places).any(is_there)
-            }
-        }
-    }
-
-    /// Whether these columns have the action's first source, and how many fields they would give; at least one.
-    pub(crate) fn rank_of(&self, columns: &[String]) -> (bool, usize) {
-        let row: Value = columns.iter().map(|name| (name.clone(), "text")).collect();
-        let preset = self.preset_for(&row).unwrap_or(&GENERIC);
-        let left_open = preset.fields.iter().filter(|(field, _)| !self.overrides.contains_key(*field));
         let is_found =
             |sources: &[Source]| sources.iter().flat_map(Source::places).any(|place| place.find(&row).is_some());
-        let action = self.overrides.get("action").or(preset.fields.get("action")).and_then(|sources| sources.get(..1));
-        (
-            action.is_some_and(is_found),
-            left_open.chain(&self.overrides).filter(|(_, sources)| is_found(sources)).count().max(1),
-        )
+        let action = self.overrides.get("action").or(preset.fields.get("action")).map_or(&[][..], Vec::as_slice);
+        let finds_action = match action.iter().flat_map(Source::places).next() {
+            Some(_) => is_found(action),
+            // The action is a constant, so any other column that is read must do.
+            None => preset.fields.values().chain(self.overrides.values()).any(|sources| is_found(sources)),
+        };
+        let left_open = preset.fields.iter().filter(|(field, _)| !self.overrides.contains_key(*field));
+        let fields = left_open.chain(&self.overrides).filter(|(_, sources)| is_found(sources));
+        finds_action.then(|| (action.get(..1).is_some_and(is_found), fields.count().max(1)))
     }
 
     pub(crate) fn maps_action(&self) -> bool {

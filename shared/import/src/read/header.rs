@@ -70,7 +70,7 @@ impl Header {
         let Scan::Row(cells, length) = scan(&head[start..], delimiter, true) else { return None };
         let name = |cell: &Vec<u8>| Some(charset.decode(cell, &mut Vec::new()).ok()?.trim().to_owned());
         let names = cells.iter().map(name).collect::<Option<Vec<_>>>()?;
-        let rank = if options.mapping.finds_action(&names) { options.mapping.rank_of(&names) } else { (false, 0) };
+        let rank = options.mapping.rank_of(&names).unwrap_or_default();
         Some(Self { start, length, delimiter, names, rank, fitting_rows: 0 })
     }
 

@@ -47,16 +47,20 @@ impl Envelope {
     pub async fn open(&self, job: &Job) -> Result<Option<Request>> {
         let json = match self {
             Self::Inline(encoded) => BASE64_STANDARD.decode(encoded).map_err(Error::internal)?.into(),
-            Self::Stored(key) => match (job.scope(&TenantId::system()).data().get(key).await?, parts_of(key)) {
-                (Some(found), _) => found,
-                (None, Some((tenant, fingerprint))) if log::is_committed(&job.scope(&tenant), fingerprint).await? => {
-                    return Ok(None);
-                }
-                (None, _) => return Err(Error::internal(format!("the queued request {key} is gone"))),
+            Self::Stored(key) => match job.scope(&TenantId::system()).data().get(key).await? {
+                Some(found) => found,
+                None if is_committed(job, key).await? => return Ok(None),
+                None => return Err(Error::internal(format!("the queued request {key} is gone"))),
             },
         };
         Ok(Some(serde_json::from_slice(&json)?))
     }
+}
+
+/// Whether the request that was stored under this key is wholly in the chain.
+pub(super) async fn is_committed(job: &Job, key: &str) -> Result<bool> {
+    let Some((tenant, fingerprint)) = parts_of(key) else { return Ok(false) };
+    log::is_committed(&job.scope(&tenant), fingerprint).await
 }
 
 /// The tenant and the request's fingerprint.

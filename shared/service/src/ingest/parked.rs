@@ -4,7 +4,10 @@
 use indelible_platform::Message;
 use indelible_proof::{Hash, TenantId};
 
-use super::{consumer::commit_envelope, overflow::Envelope};
+use super::{
+    consumer::commit_envelope,
+    overflow::{self, Envelope},
+};
 use crate::{Result, jobs::Job, metrics};
 
 const PREFIX: &str = "parked/";
@@ -25,14 +28,13 @@ async fn park_one(job: &Job, body: String) -> Result<()> {
     let scope = job.scope(&TenantId::system());
     let key = format!("{PREFIX}{}.json", Hash::of(&[body.as_bytes()]));
     let stored = match serde_json::from_str(&body) {
-        Ok(Envelope::Stored(key)) => scope.data().get(&key).await?,
+        Ok(Envelope::Stored(key)) => match scope.data().get(&key).await? {
+            // In doubt, it is parked.
+            None if overflow::is_committed(job, &key).await.unwrap_or(false) => return Ok(()),
+            found => found,
+        },
         _ => None,
     };
-    if let (None, Ok(envelope @ Envelope::Stored(_))) = (&stored, serde_json::from_str(&body))
-        && let Ok(None) = envelope.open(job).await
-    {
-        return Ok(());
-    }
     // Objects that wait for the queue expire, so the parked copy holds the request itself.
     let whole = stored.map(|request| serde_json::to_string(&Envelope::inline(&request))).transpose()?;
     scope.data().create(&key, whole.unwrap_or(body).into()).await?;
