@@ -2,17 +2,20 @@
 
 use serde_json::{Map, Value};
 
+use super::Reading;
+
 pub(super) struct Fields {
+    pub reading: Reading,
     rest: Map<String, Value>,
     /// For keys not in snake_case: that spelling, and the key as written.
     respelled: Vec<(String, String)>,
 }
 
 impl Fields {
-    pub fn new(rest: Map<String, Value>) -> Self {
+    pub fn new(rest: Map<String, Value>, reading: Reading) -> Self {
         let has_capital = |key: &&String| key.len() <= 32 && key.bytes().any(|byte| byte.is_ascii_uppercase());
         let respelled = rest.keys().filter(has_capital).map(|key| (snake_case(key), key.clone())).collect();
-        Self { rest, respelled }
+        Self { reading, rest, respelled }
     }
 
     pub fn take(&mut self, names: &[&str]) -> Option<Value> {
@@ -38,6 +41,21 @@ impl Fields {
         None
     }
 
+    /// Like [`Self::take_named`], for names that release 0.1 left in `extra`. Whatever it accepted is still accepted, so
+    /// `accept` must pass only values that fit.
+    pub fn take_newer(&mut self, names: &[&str], accept: impl Fn(&Value) -> bool) -> Option<(String, Value)> {
+        (self.reading == Reading::Current && !self.rest.is_empty()).then(|| self.take_named(names, accept))?
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.rest.contains_key(name)
+            || self.respelled.iter().any(|(snake, key)| snake == name && self.rest.contains_key(key))
+    }
+
+    pub fn rest(&self) -> &Map<String, Value> {
+        &self.rest
+    }
+
     /// Leaves a value that was taken, but has no place, for `extra`.
     pub fn put_back(&mut self, key: String, value: Value) {
         self.rest.insert(key, value);
@@ -45,11 +63,6 @@ impl Fields {
 
     pub fn into_map(self) -> Map<String, Value> {
         self.rest
-    }
-
-    /// What nobody took, or null.
-    pub fn into_rest(self) -> Value {
-        if self.rest.is_empty() { Value::Null } else { Value::Object(self.rest) }
     }
 }
 

@@ -4,24 +4,52 @@
 //! place of its own goes to `extra`, and every change of a value leaves a warning.
 
 mod category;
+mod extra;
 mod fields;
+mod outcome;
 mod parties;
+mod times;
+mod words;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 pub use category::{CATEGORIES, category_of};
+pub use outcome::Outcome;
+pub use times::{future_time, time_field};
 
 use crate::{
-    Timestamp, json,
+    json,
     limits::{NAME_BYTES, NESTING, RESERVED_PREFIX},
 };
+use extra::Announcer;
 use fields::Fields;
 
-const TIME_NAMES: [&str; 4] = ["occurred_at", "at", "timestamp", "created_at"];
+const ACTION_NAMES: [&str; 3] = ["action", "event_type", "type"];
+const NEWER_ACTION_NAMES: [&str; 2] = ["event", "event_name"];
+const PROJECT_NAMES: [&str; 3] = ["project", "project_slug", "graph_id"];
+const BEFORE_NAMES: [&str; 2] = ["before", "before_snapshot"];
+const AFTER_NAMES: [&str; 2] = ["after", "after_snapshot"];
+const METADATA_NAMES: [&str; 2] = ["metadata", "payload_json"];
+const EXTERNAL_ID_NAMES: [&str; 2] = ["external_id", "id"];
+/// They stay in `extra`: the key or a header chooses the tenant, and these can only agree or disagree.
+const TENANT_NAMES: [&str; 12] = [
+    "tenant",
+    "tenant_id",
+    "tenant_slug",
+    "tenant_name",
+    "organization",
+    "organization_id",
+    "organization_slug",
+    "organisation",
+    "organisation_id",
+    "org",
+    "org_id",
+    "org_slug",
+];
 
 /// A warning about one field, or the reason it was refused.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, thiserror::Error)]
 #[error("{field}{}{message}", if field.is_empty() { "" } else { ": " })]
 pub struct Remark {
     pub field: String,
@@ -75,48 +103,95 @@ impl Event {
     pub fn project(&self) -> Option<&str> {
         self.0.get("project")?.as_str()
     }
-}
 
-/// Applies the input rules to one event, giving it with its warnings.
-pub fn normalize(input: Value) -> Result<(Event, Vec<Remark>), Remark> {
-    if json::depth(&input) > NESTING {
-        return Err(Remark::new("", json::JsonErrorKind::TooDeep));
+    /// The fields under `extra` that say whose event this is, such as `tenant_id`, each with the id that it gives.
+    pub fn named_tenants(&self) -> impl Iterator<Item = (&str, String)> {
+        let extra = self.0.get("extra").and_then(Value::as_object).into_iter().flatten();
+        let naming = extra.filter(|(name, _)| TENANT_NAMES.contains(&&*fields::snake_case(name)));
+        naming.flat_map(|(name, value)| {
+            [value, &value["id"], &value["slug"]].into_iter().filter_map(as_text).map(move |id| (name.as_str(), id))
+        })
     }
-    let Value::Object(input) = input else { return Err(Remark::new("", "an event must be a JSON object")) };
-    let (mut fields, mut warnings) = (Fields::new(input), Vec::new());
-    let action = action(&mut fields)?;
-    let category = category(&mut fields, &action)?;
-    let before = fields.take(&["before", "before_snapshot"]).unwrap_or_default();
-    let after = fields.take(&["after", "after_snapshot"]).unwrap_or_default();
-    let event = Event::new(&action, category, parties::actor(&mut fields, &mut warnings)?)
-        .with("occurred_at", occurred_at(&mut fields, &mut warnings)?.map(|time| time.to_string()))
-        .with("outcome", outcome(&mut fields)?)
-        .with("project", project(&mut fields)?)
-        .with("target", parties::target(&mut fields)?)
-        .with("related", parties::related(&mut fields)?)
-        .with("context", parties::context(&mut fields, &mut warnings))
-        .with("diff", fields.take(&["diff"]).unwrap_or_else(|| diff(&before, &after)))
-        .with("before", before)
-        .with("after", after)
-        .with("metadata", fields.take(&["metadata", "payload_json"]))
-        .with(
-            "external_id",
-            fields.take_if(&["external_id", "id"], |id| as_text(id).is_some()).as_ref().and_then(as_text),
-        );
-    Ok((event.with("extra", fields.into_rest()), warnings))
 }
 
-/// The key, as written, that [`normalize`] reads an input's time from.
-pub fn time_field(input: &Value) -> Option<&str> {
-    let filled = input.as_object()?.iter().take(1_000).filter(|(_, value)| !value.is_null() && is_filled(value));
-    let rank = |key: &str| {
-        Some((TIME_NAMES.iter().position(|name| *name == fields::snake_case(key))?, !TIME_NAMES.contains(&key)))
-    };
-    filled
-        .filter(|(key, _)| key.len() <= 32)
-        .filter_map(|(key, _)| Some((rank(key)?, key.as_str())))
-        .min()
-        .map(|(_, key)| key)
+/// Which release's input rules apply.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Reading {
+    #[default]
+    Current,
+    /// Gives exactly the event that release 0.1 gave, by which the repeat of a request first sent to it is recognised.
+    Release01,
+}
+
+/// Applies the input rules to one event, giving it with its warnings. For many events, a [`Normalizer`] is quicker.
+pub fn normalize(input: Value) -> Result<(Event, Vec<Remark>), Remark> {
+    Normalizer::default().normalize(input)
+}
+
+/// [`normalize`] under [`Reading::Release01`].
+pub fn normalize_as_0_1(input: Value) -> Result<(Event, Vec<Remark>), Remark> {
+    Normalizer::new(Reading::Release01).normalize(input)
+}
+
+/// Applies the input rules to the events of one request or file. What it has to say of a field's name, and of an
+/// outcome, it says only at the first event that it concerns.
+#[derive(Default)]
+pub struct Normalizer {
+    reading: Reading,
+    announcer: Announcer,
+}
+
+impl Normalizer {
+    pub fn new(reading: Reading) -> Self {
+        Self { reading, ..Self::default() }
+    }
+
+    /// Further names to suggest for a misspelled one: those that the caller reads and removes itself.
+    #[must_use]
+    pub fn also_knowing(mut self, also_known: &'static [&'static str]) -> Self {
+        self.announcer.also_known = also_known;
+        self
+    }
+
+    pub fn normalize(&mut self, input: Value) -> Result<(Event, Vec<Remark>), Remark> {
+        if json::depth(&input) > NESTING {
+            return Err(Remark::new("", json::JsonErrorKind::TooDeep));
+        }
+        let Value::Object(input) = input else { return Err(Remark::new("", "an event must be a JSON object")) };
+        let (mut fields, mut warnings) = (Fields::new(input, self.reading), Vec::new());
+        let action = action(&mut fields)?;
+        let category = category(&mut fields, &action)?;
+        let before = fields.take(&BEFORE_NAMES).unwrap_or_default();
+        let after = fields.take(&AFTER_NAMES).unwrap_or_default();
+        let actor = parties::actor(&mut fields, &mut warnings)?;
+        let occurred_at = times::occurred_at(&mut fields, &mut warnings)?;
+        let plain_outcome = outcome::take_plain(&mut fields);
+        let project = project(&mut fields)?;
+        let (target, related) = parties::targets(&mut fields)?;
+        let external_id = fields.take_if(&EXTERNAL_ID_NAMES, |id| as_text(id).is_some());
+        let event = Event::new(&action, category, actor)
+            .with("occurred_at", occurred_at.map(|time| time.to_string()))
+            .with("project", project)
+            .with("target", target)
+            .with("related", related)
+            .with("context", parties::context(&mut fields, &mut warnings))
+            .with("diff", fields.take(&["diff"]).unwrap_or_else(|| diff(&before, &after)))
+            .with("before", before)
+            .with("after", after)
+            .with("metadata", fields.take(&METADATA_NAMES))
+            .with("external_id", external_id.as_ref().and_then(as_text));
+        let rest = fields.into_map();
+        let outcome = match self.reading {
+            Reading::Release01 => plain_outcome?.unwrap_or(Outcome::Success),
+            Reading::Current => {
+                let (outcome, remark) = outcome::decide(plain_outcome, &action, &rest)?;
+                warnings.extend(remark);
+                self.announcer.announce(&rest, &mut warnings);
+                outcome
+            }
+        };
+        Ok((event.with("outcome", outcome.as_str()).with("extra", (!rest.is_empty()).then_some(rest)), warnings))
+    }
 }
 
 /// A string, or a number as its digits.
@@ -136,6 +211,10 @@ fn bounded_text(field: &str, value: &Value, limit: usize) -> Result<String, Rema
     }
 }
 
+fn is_text_within(value: &Value, limit: usize) -> bool {
+    value.is_number() || value.as_str().is_some_and(|text| text.len() <= limit && is_filled(value))
+}
+
 fn is_filled(value: &Value) -> bool {
     value.as_str().is_none_or(|text| !text.trim().is_empty())
 }
@@ -145,7 +224,8 @@ fn action(fields: &mut Fields) -> Result<String, Remark> {
     let value = fields
         .take_if(&["action"], is_qualified)
         .or_else(|| fields.take_if(&["event_type"], is_qualified))
-        .or_else(|| fields.take_if(&["action", "event_type", "type"], is_filled))
+        .or_else(|| fields.take_if(&ACTION_NAMES, is_filled))
+        .or_else(|| Some(fields.take_newer(&NEWER_ACTION_NAMES, |name| name.is_string() && is_filled(name))?.1))
         .ok_or_else(|| Remark::new("action", "is required"))?;
     if !value.is_string() {
         return Err(Remark::new("action", "must be a string"));
@@ -163,33 +243,20 @@ fn one_of(value: &Value, names: &[&'static str]) -> Option<&'static str> {
 }
 
 fn category(fields: &mut Fields, action: &str) -> Result<&'static str, Remark> {
-    let Some(given) = fields.take_if(&["category"], is_filled) else { return Ok(category_of(action)) };
+    let Some(given) = fields.take_if(&["category"], is_filled) else {
+        return Ok(if fields.reading == Reading::Current {
+            category_of(action)
+        } else {
+            category::by_first_word(action)
+        });
+    };
     one_of(&given, &CATEGORIES).ok_or_else(|| Remark::new("category", "must be auth, security, data, org or api"))
 }
 
-fn outcome(fields: &mut Fields) -> Result<&'static str, Remark> {
-    // An unknown `status` is refused too: recording `denied` as the default success would be a silent lie.
-    let Some((name, given)) = fields.take_named(&["outcome", "status"], is_filled) else { return Ok("success") };
-    one_of(&given, &["success", "failure"]).ok_or_else(|| match name.as_str() {
-        "outcome" => Remark::new(name, "must be success or failure"),
-        _ => Remark::new(name, "is read as the outcome, so must be success or failure; send outcome to keep both"),
-    })
-}
-
 fn project(fields: &mut Fields) -> Result<Option<String>, Remark> {
-    let given = fields.take_named(&["project", "project_slug", "graph_id"], is_filled);
+    let given = fields.take_named(&PROJECT_NAMES, is_filled);
+    let given = given.or_else(|| fields.take_newer(&["project_id"], |id| is_text_within(id, NAME_BYTES)));
     given.map(|(name, value)| bounded_text(&name, &value, NAME_BYTES)).transpose()
-}
-
-fn occurred_at(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<Option<Timestamp>, Remark> {
-    let Some((name, given)) = fields.take_named(&TIME_NAMES, is_filled) else {
-        return Ok(None);
-    };
-    let time = Timestamp::parse(&as_text(&given).unwrap_or_default()).map_err(|error| Remark::new(&name, error))?;
-    if time.assumed_utc {
-        warnings.push(Remark::new(name, "the time has no zone, and was taken as UTC"));
-    }
-    Ok(Some(time.instant))
 }
 
 /// `{field: {from, to}}` for each field that differs. The side on which a field is absent is left out.

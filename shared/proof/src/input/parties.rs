@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Remark, bounded_text, fields::Fields, is_filled};
+use super::{Reading, Remark, bounded_text, fields::Fields, is_filled, is_text_within, words::has_word};
 use crate::limits::{ID_BYTES, NAME_BYTES, USER_AGENT_CHARS};
 
 /// A key of the object, and the top-level names that may fill it.
@@ -32,9 +32,47 @@ const CONTEXT_KEYS: &Columns = &[
     ("api_key_id", &["api_key_id"]),
 ];
 
+// Names that release 0.1 did not know.
+const NEWER_ACTOR_IDS: &[&str] = &["actor_user_id", "acting_user_id", "performed_by", "performed_by_id"];
+const NEWER_ACTOR_COLUMNS: &Columns =
+    &[("name", &["actor_user_name", "actor_username"]), ("email", &["actor_user_email"])];
+const NEWER_CONTEXT_COLUMNS: &Columns = &[
+    ("ip", &["ip", "client_ip", "source_ip", "remote_ip", "actor_ip", "remote_addr", "source_ip_address"]),
+    ("user_agent", &["ua", "useragent"]),
+    ("trace_id", &["trace_id"]),
+    ("span_id", &["span_id"]),
+];
+/// They may as well name the user who was acted on, so they are read only when nothing else names an actor.
+pub(super) const USER_NAMES: &[&str] = &["user", "username", "user_name", "user_email"];
+/// A field with one of these in its name suggests that `user_id` is not who acted.
+const ACTING_WORDS: &[&str] =
+    &["actor", "acting", "admin", "by", "caller", "impersonator", "initiator", "operator", "performer", "principal"];
+const TARGET_NAMES: &[&str] = &["target", "subject", "resource"];
+
+/// Every top-level name that this file reads.
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    let tables = [ACTOR_COLUMNS, TARGET_COLUMNS, CONTEXT_COLUMNS, NEWER_ACTOR_COLUMNS, NEWER_CONTEXT_COLUMNS];
+    let lists = [&["actor", "related", "targets", "context"], TARGET_NAMES, NEWER_ACTOR_IDS, USER_NAMES];
+    lists.into_iter().chain(tables.into_iter().flatten().map(|(_, names)| *names)).flatten().copied()
+}
+
 pub(super) fn actor(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<Value, Remark> {
     let mut actor = party("actor", fields.take_if(&["actor"], is_filled))?;
+    let doubt = take_acting_id(&mut actor, fields);
     fill(&mut actor, fields, ACTOR_COLUMNS);
+    fill_newer(&mut actor, fields, NEWER_ACTOR_COLUMNS);
+    let acts = |(name, value): &(&String, &Value)| {
+        has_word(name, ACTING_WORDS) && !value.is_boolean() && !value.is_null() && !has_word(name, &["ip", "role"])
+    };
+    if let Some((other, _)) = fields.rest().iter().find(acts).filter(|_| doubt) {
+        warnings.push(Remark::new(other, "may name who acted, but was kept under extra and the actor is user_id"));
+    }
+    if actor.is_empty()
+        && let Some((name, user)) = fields.take_newer(USER_NAMES, is_party)
+    {
+        warnings.push(Remark::new(name, "was read as the actor, since no other field names one"));
+        actor = party("actor", Some(user))?;
+    }
     if actor.is_empty() {
         warnings.push(Remark::new("actor", "no actor was given, so it was recorded as unknown"));
         return Ok(json!({"type": "unknown"}));
@@ -43,17 +81,54 @@ pub(super) fn actor(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<V
     checked("actor", actor)
 }
 
-pub(super) fn target(fields: &mut Fields) -> Result<Value, Remark> {
-    let mut target = party("target", fields.take_if(&["target", "subject", "resource"], is_filled))?;
+/// Beside `actor_user_id`, `user_id` is the user who was acted on. True if the id is left to `user_id` after all.
+fn take_acting_id(actor: &mut Map<String, Value>, fields: &mut Fields) -> bool {
+    if fields.reading == Reading::Release01 || actor.contains_key("id") {
+        return false;
+    }
+    let is_scalar = |value: &Value| !value.is_object() && !value.is_array();
+    let own = fields.take_if(&["actor_id"], is_scalar);
+    let own = own.or_else(|| Some(fields.take_newer(NEWER_ACTOR_IDS, |id| is_text_within(id, ID_BYTES))?.1));
+    let is_left = own.is_none() && fields.has("user_id");
+    actor.extend(own.map(|id| ("id".to_owned(), id)));
+    is_left
+}
+
+/// `target` and `related`. A list in `targets` fills those that are free, in that order.
+pub(super) fn targets(fields: &mut Fields) -> Result<(Value, Value), Remark> {
+    let (mut target, mut related) = (target(fields)?, related(fields)?);
+    let fits = |given: &Value| given.as_array().map_or_else(|| is_party(given), |all| all.iter().all(is_party));
+    if related.is_null()
+        && let Some((_, given)) = fields.take_newer(&["targets"], fits)
+    {
+        let mut all = listed(given)?.into_iter();
+        if target.is_null() {
+            target = all.next().unwrap_or_default();
+        }
+        related = if all.len() == 0 { Value::Null } else { all.collect() };
+    }
+    Ok((target, related))
+}
+
+fn is_party(value: &Value) -> bool {
+    let fits = |key, limit| value[key].is_null() || is_text_within(&value[key], limit);
+    is_text_within(value, ID_BYTES) || (value.is_object() && fits("id", ID_BYTES) && fits("type", NAME_BYTES))
+}
+
+fn target(fields: &mut Fields) -> Result<Value, Remark> {
+    let mut target = party("target", fields.take_if(TARGET_NAMES, is_filled))?;
     fill(&mut target, fields, TARGET_COLUMNS);
     if target.is_empty() { Ok(Value::Null) } else { checked("target", target) }
 }
 
-pub(super) fn related(fields: &mut Fields) -> Result<Value, Remark> {
-    let targets = match fields.take(&["related"]) {
-        None => return Ok(Value::Null),
-        Some(Value::Array(targets)) => targets,
-        Some(target) => vec![target],
+fn related(fields: &mut Fields) -> Result<Value, Remark> {
+    Ok(fields.take(&["related"]).map(listed).transpose()?.into())
+}
+
+fn listed(given: Value) -> Result<Vec<Value>, Remark> {
+    let targets = match given {
+        Value::Array(targets) => targets,
+        target => vec![target],
     };
     let one = |(index, target)| {
         let field = format!("related[{index}]");
@@ -63,7 +138,7 @@ pub(super) fn related(fields: &mut Fields) -> Result<Value, Remark> {
 }
 
 pub(super) fn context(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Value {
-    let mut given = Fields::new(match fields.take_named(&["context"], |_| true) {
+    let given = match fields.take_named(&["context"], |_| true) {
         Some((_, Value::Object(given))) => given,
         Some((name, other)) => {
             warnings.push(Remark::new(&name, "is not an object, so it was kept under extra"));
@@ -71,11 +146,12 @@ pub(super) fn context(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Value 
             Map::new()
         }
         None => Map::new(),
-    });
-    let mut context = Map::new();
+    };
+    let (mut given, mut context) = (Fields::new(given, fields.reading), Map::new());
     fill(&mut context, &mut given, CONTEXT_KEYS);
     context.extend(given.into_map());
     fill(&mut context, fields, CONTEXT_COLUMNS);
+    fill_newer(&mut context, fields, NEWER_CONTEXT_COLUMNS);
     for key in ["request_id", "trace_id", "span_id", "api_key_id"] {
         if let Some(id) = context.get_mut(key).filter(|id| id.is_number()) {
             *id = super::as_text(id).into();
@@ -110,6 +186,12 @@ fn fill(object: &mut Map<String, Value>, fields: &mut Fields, columns: &Columns)
         {
             object.insert((*key).to_owned(), value);
         }
+    }
+}
+
+fn fill_newer(object: &mut Map<String, Value>, fields: &mut Fields, columns: &Columns) {
+    if fields.reading == Reading::Current && !fields.rest().is_empty() {
+        fill(object, fields, columns);
     }
 }
 
