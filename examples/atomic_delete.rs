@@ -43,7 +43,7 @@ fn row(id: &str) -> Item {
 /// The application's rows, and the deletions in the audit log.
 async fn state(table: &Table, audit: &Client) -> Result<(usize, Vec<String>)> {
     let rows = table.query_up_to(Query { partition: "folder_1".into(), ..Query::default() }, 10).await?;
-    let events: Vec<Value> = audit.events_from(1).all().await?;
+    let events = audit.events_from(1).values().await?;
     Ok((rows.len(), events.iter().filter_map(|event| event["target"]["id"].as_str()).map(Into::into).collect()))
 }
 

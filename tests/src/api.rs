@@ -1,8 +1,8 @@
 use axum::{Router, body::Body};
 use bytes::Bytes;
 use http::{HeaderMap, Request};
-use serde::Deserialize;
-use serde_json::{Value, json, value::RawValue};
+use indelible_proof::json;
+use serde_json::{Value, json};
 use tower::ServiceExt;
 
 /// A caller of the API, with a key and perhaps a tenant.
@@ -33,7 +33,7 @@ impl Reply {
 
     /// Null if the body is not JSON.
     pub fn json(&self) -> Value {
-        serde_json::from_slice(&self.body).unwrap_or_default()
+        json::read(&self.body).unwrap_or_default()
     }
 
     /// The body, which must have come with this status.
@@ -166,19 +166,16 @@ impl Api {
 
     /// Every item of a list, byte for byte, following its cursors. `path` has a query already.
     pub async fn all_pages(&self, path: &str) -> Vec<String> {
-        #[derive(Deserialize)]
-        struct Page {
-            data: Vec<Box<RawValue>>,
-            next_cursor: Option<String>,
-        }
         let (mut items, mut cursor) = (Vec::new(), String::new());
         loop {
             let reply = self.get(&format!("{path}{cursor}")).await;
             assert_eq!(reply.status, 200, "{}", reply.text());
-            let page: Page = serde_json::from_slice(&reply.body).unwrap();
-            items.extend(page.data.iter().map(|item| item.get().to_owned()));
-            let Some(next) = page.next_cursor else { return items };
-            cursor = format!("&cursor={next}");
+            let page = reply.text();
+            items.extend(
+                json::field_text(&page, "data").and_then(json::item_texts).unwrap().into_iter().map(String::from),
+            );
+            let Some(next) = json::field_text(&page, "next_cursor") else { return items };
+            cursor = format!("&cursor={}", next.trim_matches('"'));
         }
     }
 
@@ -189,7 +186,7 @@ impl Api {
 
     /// The whole log, parsed.
     pub async fn chain(&self) -> Vec<Value> {
-        self.lines().await.iter().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.lines().await.iter().map(|line| json::read(line).unwrap()).collect()
     }
 
     /// The last reply of a verification, following its cursors.

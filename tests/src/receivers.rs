@@ -11,7 +11,10 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode, request::Parts};
 use indelible_platform::{Clock, SystemClock};
-use indelible_proof::Timestamp;
+use indelible_proof::{
+    Timestamp,
+    json::{self, Any},
+};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
@@ -269,7 +272,7 @@ impl MockReceiver {
 }
 
 fn webhook_events(request: &Parts, body: &str) -> Checked<Vec<Value>> {
-    let body: Value = serde_json::from_str(body).map_err(|_| "not JSON")?;
+    let body = json::read(body).map_err(|_| "not JSON")?;
     let (first, last) = (&body["first_seq"], &body["last_seq"]);
     require(header(request, "indelible-sequence") == format!("{first}-{last}"), "another range in the header")?;
     let events = body["events"].as_array().filter(|events| !events.is_empty()).ok_or("no events")?;
@@ -292,7 +295,7 @@ fn splunk_events(request: &Parts, body: &str, now: Timestamp) -> Checked<Vec<Val
         require((-2.0..2_000.0).contains(&days_ago), "a time that Splunk does not believe")?;
         require(item["event"].is_object(), "no event").map(|()| item["event"].clone())
     };
-    serde_json::Deserializer::from_str(body).into_iter().map(event).collect()
+    serde_json::Deserializer::from_str(body).into_iter().map(|item| item.map(|Any(value)| value)).map(event).collect()
 }
 
 /// Leaves out, without a word, what is dated too long ago or ahead.
@@ -300,7 +303,7 @@ fn datadog_events(request: &Parts, body: &str, now: Timestamp) -> Checked<Vec<Va
     const DATES: [&str; 7] =
         ["@timestamp", "timestamp", "_timestamp", "Timestamp", "eventTime", "date", "published_date"];
     require(request.uri.path() == "/api/v2/logs", "not the intake")?;
-    let items: Vec<Value> = serde_json::from_str(body).map_err(|_| "not a JSON array")?;
+    let Ok(Value::Array(items)) = json::read(body) else { return Err("not a JSON array") };
     require(items.len() <= 1_000 && body.len() <= 5_000_000, "too large a batch")?;
     require(items.iter().all(|item| item["message"].is_string() && item["ddtags"].is_string()), "no message or tags")?;
     let is_kept = |item: &&Value| {

@@ -53,11 +53,11 @@ async fn the_blocks_work() -> anyhow::Result<()> {
 
     use indelible_client::segment;
 
-    let tenant: serde_json::Value = client.get(format!("/v1/tenants/{}", segment(id))).send().await?;
+    let tenant = client.get(format!("/v1/tenants/{}", segment(id))).value().await?;
 
     let mut pages = client.get("/v1/audit/events").query("action", "doc.approved").pages();
-    while let Some(records) = pages.next().await? {
-        records.iter().for_each(|record| println!("{}", record.get()));
+    while let Some(records) = pages.next_texts().await? {
+        records.iter().for_each(|record| println!("{record}"));
     }
     assert_eq!(tenant["id"], "acme");
 

@@ -123,3 +123,19 @@ async fn accepted_damage_does_not_vouch_for_a_purge_that_would_hide_a_hold() {
     .await;
     assert!(!acme.turn(BUDGET).await);
 }
+
+#[tokio::test]
+async fn a_record_that_cannot_be_read_is_named_by_searches_and_by_an_erasure() {
+    let acme = Acme::new().await;
+    acme.api.record(json!([personal_event(), personal_event()])).await;
+    acme.world.put_item(acme.world.row("acme", 1).await.unwrap().with("record", "{\"actor\":")).await;
+    for query in ["q=ada", "q=ada&from_seq=0", "action=profile.updated"] {
+        let problem = acme.api.get(&format!("/v1/audit/events?{query}")).await.expect(409);
+        assert!(problem["detail"].as_str().unwrap().contains("seq 1 "), "{problem}");
+    }
+    accept_damage(&acme).await;
+    let erasure = acme.erase_person().await;
+    acme.settle().await;
+    acme.after_days(8).await;
+    assert_failed(&acme.erasure(&erasure).await, "seq 1)");
+}

@@ -26,7 +26,7 @@ pub struct Ran {
 impl Ran {
     #[track_caller]
     pub fn json(&self) -> Value {
-        let Ok(value) = serde_json::from_str(&self.out) else { panic!("not one JSON value: {self:?}") };
+        let Ok(value) = indelible_proof::json::read(&self.out) else { panic!("not one JSON value: {self:?}") };
         value
     }
 }

@@ -92,16 +92,16 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
                 "expires_at": key.expires,
                 "service": args.service.then_some(true),
             }));
-            reveal(&client.post("/v1/keys").json(&body).send().await?, key.secret_only, context)?;
+            reveal(&client.post("/v1/keys").json(&body).value().await?, key.secret_only, context)?;
         }
-        Action::List => context.list(COLUMNS, &client.get("/v1/keys").pages().all().await?)?,
-        Action::Revoke { id } => match client.delete(path(&id)).send().await? {
+        Action::List => context.list(COLUMNS, &client.get("/v1/keys").pages().values().await?)?,
+        Action::Revoke { id } => match client.delete(path(&id)).value().await? {
             Value::Null => output::note(format_args!("Revoked {id}.")),
             key => context.show(&key)?,
         },
         Action::Rotate { id, grace, secret_only } => {
             let body = flags::given(json!({"grace_seconds": grace.map(|grace| grace.as_secs())}));
-            reveal(&client.post(path(&id) + "/rotate").json(&body).send().await?, secret_only, context)?;
+            reveal(&client.post(path(&id) + "/rotate").json(&body).value().await?, secret_only, context)?;
         }
     }
     Ok(Outcome::Success)

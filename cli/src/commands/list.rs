@@ -1,8 +1,6 @@
 //! `indelible list`
 
 use anyhow::{Result, ensure};
-use serde::Deserialize;
-use serde_json::value::RawValue;
 
 use crate::{Context, Outcome, filters::FilterArgs, output};
 
@@ -26,13 +24,6 @@ pub struct Args {
     filters: FilterArgs,
 }
 
-#[derive(Deserialize)]
-pub(super) struct Page {
-    pub data: Vec<Box<RawValue>>,
-    next_cursor: Option<String>,
-    pub archived_before: Option<u64>,
-}
-
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let call = args.filters.narrow(context.client()?.get("/v1/audit/events"));
     let call = call.query_each("order", &args.order).query_each("from_seq", args.from_seq);
@@ -40,7 +31,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let (mut printer, mut printed, mut cursor) = (context.event_printer(), 0, None);
     loop {
         let page = call.clone().query("limit", (limit - printed).min(LARGEST_PAGE)).query_each("cursor", &cursor);
-        let page: Page = page.send().await?;
+        let page = page.page().await?;
         if let Some(seq) = page.archived_before {
             output::note(format_args!("Events before seq {seq} have left the active log; see `indelible export`."));
         }

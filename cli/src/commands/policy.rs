@@ -144,17 +144,17 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let client = context.client()?;
     let path = |id: &str| format!("{PATH}/{}", segment(id));
     match args.action {
-        Action::Create(policy) => context.show(&client.post(PATH).json(&policy.into_body()?).send().await?)?,
+        Action::Create(policy) => context.show(&client.post(PATH).json(&policy.into_body()?).value().await?)?,
         Action::List { include_deleted, active_at, display_name, labels } => {
             let call = client.get(PATH).query("include_deleted", include_deleted).query_each("active_at", active_at);
             let call = call.query_each("name", display_name).query_each("label", labels);
-            context.list(COLUMNS, &call.pages().all().await?)?;
+            context.list(COLUMNS, &call.pages().values().await?)?;
         }
         Action::Get { id, include_deleted } => {
-            context.show(&client.get(path(&id)).query("include_deleted", include_deleted).send().await?)?;
+            context.show(&client.get(path(&id)).query("include_deleted", include_deleted).value().await?)?;
         }
         Action::Delete { id, reason } => {
-            context.show(&client.delete(path(&id)).json(&flags::given(json!({"reason": reason}))).send().await?)?;
+            context.show(&client.delete(path(&id)).json(&flags::given(json!({"reason": reason}))).value().await?)?;
         }
     }
     Ok(Outcome::Success)

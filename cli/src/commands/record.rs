@@ -1,7 +1,6 @@
 //! `indelible record`
 
 use std::{
-    collections::BTreeMap,
     fs::File,
     io::{self, IsTerminal, Read},
     path::{Path, PathBuf},
@@ -11,10 +10,7 @@ use std::{
 use anyhow::{Context as _, Result, bail};
 use indelible_client::{Error, new_idempotency_key};
 use indelible_proof::{Timestamp, limits::REQUEST_BYTES};
-use serde_json::{
-    Value, json,
-    value::{RawValue, to_raw_value},
-};
+use serde_json::json;
 
 use crate::{Context, Outcome, flags, output};
 
@@ -84,27 +80,27 @@ struct Fields {
     context: Vec<(String, String)>,
     /// Any further detail
     #[arg(long, value_parser = json_text, value_name = "JSON")]
-    metadata: Option<Box<RawValue>>,
+    metadata: Option<String>,
     /// The target before the change
     #[arg(long, value_parser = json_text, value_name = "JSON")]
-    before: Option<Box<RawValue>>,
+    before: Option<String>,
     /// The target after the change
     #[arg(long, value_parser = json_text, value_name = "JSON")]
-    after: Option<Box<RawValue>>,
+    after: Option<String>,
     /// Your own id for the event
     #[arg(long, value_name = "ID")]
     external_id: Option<String>,
 }
 
 /// Kept as text, so that the server sees each number as it was typed.
-fn json_text(text: &str) -> Result<Box<RawValue>, String> {
-    serde_json::from_str(text).map_err(|error| format!("not JSON: {error}"))
+fn json_text(text: &str) -> Result<String, String> {
+    indelible_proof::json::check(text).map(|()| text.to_owned()).map_err(|error| format!("not JSON: {error}"))
 }
 
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let client = context.client()?;
     let body = match (args.action.or(args.action_flag), args.file) {
-        (Some(action), _) => args.fields.into_event(&action)?,
+        (Some(action), _) => args.fields.into_event(&action),
         (None, None) if io::stdin().is_terminal() => bail!("name an action, or give JSON by --file or standard input"),
         (None, file) => read(file.as_deref().filter(|file| *file != "-"))?,
     };
@@ -154,7 +150,7 @@ fn read(file: Option<&Path>) -> Result<Vec<u8>> {
 }
 
 impl Fields {
-    fn into_event(self, action: &str) -> Result<Vec<u8>> {
+    fn into_event(self, action: &str) -> Vec<u8> {
         let party = |keys| Some(flags::given(keys)).filter(|party| *party != json!({}));
         let plain = flags::given(json!({
             "action": action,
@@ -169,12 +165,10 @@ impl Fields {
             "context": flags::object(self.context),
             "external_id": self.external_id,
         }));
-        let mut event = BTreeMap::new();
-        for (name, value) in plain.as_object().into_iter().flatten() {
-            event.insert(name.as_str(), to_raw_value::<Value>(value)?);
-        }
+        let plain = plain.as_object().into_iter().flatten().map(|(name, value)| (name.as_str(), value.to_string()));
         let verbatim = [("metadata", self.metadata), ("before", self.before), ("after", self.after)];
-        event.extend(verbatim.into_iter().filter_map(|(name, text)| Some((name, text?))));
-        Ok(serde_json::to_vec(&event)?)
+        let fields = plain.chain(verbatim.into_iter().filter_map(|(name, text)| Some((name, text?))));
+        let fields: Vec<_> = fields.map(|(name, text)| format!("\"{name}\":{text}")).collect();
+        format!("{{{}}}", fields.join(",")).into()
     }
 }

@@ -2,9 +2,8 @@
 
 use anyhow::{Context as _, Result, ensure};
 use indelible_client::{Client, segment};
-use serde_json::{Value, value::RawValue};
+use indelible_proof::json;
 
-use super::list::Page;
 use crate::{Context, Outcome, output};
 
 #[derive(clap::Args)]
@@ -18,12 +17,12 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let client = context.client()?;
     let record = match args.event.parse() {
         Ok(seq) => at_position(&client, seq).await?,
-        Err(_) => client.get(format!("/v1/audit/events/{}", segment(&args.event))).send().await?,
+        Err(_) => client.get(format!("/v1/audit/events/{}", segment(&args.event))).text().await?,
     };
     if context.json {
         context.event_printer().print(&[record])?;
     } else {
-        let record: Value = serde_json::from_str(record.get())?;
+        let record = json::read(&record)?;
         output::fields(&record)?;
         if record.get("salt").is_none() {
             output::note("Its details were erased; only its skeleton is left.");
@@ -32,13 +31,13 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     Ok(Outcome::Success)
 }
 
-async fn at_position(client: &Client, seq: u64) -> Result<Box<RawValue>> {
-    let page: Page = client.get("/v1/audit/events").query("from_seq", seq).query("limit", 1).send().await?;
+async fn at_position(client: &Client, seq: u64) -> Result<String> {
+    let page = client.get("/v1/audit/events").query("from_seq", seq).query("limit", 1).page().await?;
     ensure!(
         page.archived_before.is_none_or(|first_active| first_active <= seq),
         "the event at seq {seq} is archived or purged; try `indelible export --from-seq {seq} --to-seq {seq}`"
     );
     // The server gives the first event from there on that the key may read.
-    let is_there = |text: &str| serde_json::from_str::<Value>(text).is_ok_and(|record| record["seq"] == seq);
-    page.data.into_iter().find(|record| is_there(record.get())).with_context(|| format!("no event at seq {seq}"))
+    let is_there = |text: &str| json::read(text).is_ok_and(|record| record["seq"] == seq);
+    page.data.into_iter().find(|record| is_there(record)).with_context(|| format!("no event at seq {seq}"))
 }

@@ -58,10 +58,10 @@ async fn catch_up(client: &Client, next_seq: &mut u64, printer: &mut EventPrinte
         seq: u64,
     }
     let mut pages = client.events_from(*next_seq);
-    while let Some(page) = pages.next().await? {
+    while let Some(page) = pages.next_texts().await? {
         printer.print(&page)?;
         if let Some(last) = page.last() {
-            *next_seq = serde_json::from_str::<Position>(last.get())?.seq.saturating_add(1);
+            *next_seq = serde_json::from_str::<Position>(last)?.seq.saturating_add(1);
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{Context, Outcome, flags, output};
 
@@ -32,7 +32,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
         "role": args.role,
         "expires_in": args.expires_in.map(|duration| duration.as_secs()),
     }));
-    let issued: Value = context.client()?.post("/v1/viewer-tokens").json(&body).send().await?;
+    let issued = context.client()?.post("/v1/viewer-tokens").json(&body).value().await?;
     match args.token_only {
         true => output::line(issued["token"].as_str().context("the reply has no token")?)?,
         false => context.show(&issued)?,

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use serde_json::{Value, value::RawValue};
+use serde_json::Value;
 
 use super::{
     stream,
@@ -36,25 +36,25 @@ impl EventPrinter {
         Self { json, widths: [0; HEADINGS.len()], has_heading: false }
     }
 
-    pub fn print(&mut self, records: &[Box<RawValue>]) -> Result<()> {
+    pub fn print(&mut self, records: &[String]) -> Result<()> {
         if records.is_empty() {
             return Ok(());
         }
         let text = if self.json {
-            records.iter().flat_map(|record| [record.get(), "\n"]).collect()
+            records.iter().flat_map(|record| [record.as_str(), "\n"]).collect()
         } else {
             self.rows(records)?
         };
         stream(&text)
     }
 
-    fn rows(&mut self, records: &[Box<RawValue>]) -> Result<String> {
+    fn rows(&mut self, records: &[String]) -> Result<String> {
         let mut grid = Vec::new();
         if !std::mem::replace(&mut self.has_heading, true) {
             grid.push(HEADINGS.map(String::from).to_vec());
         }
         for record in records {
-            grid.push(row(&serde_json::from_str(record.get())?));
+            grid.push(row(&indelible_proof::json::read(record)?));
         }
         widen(&mut self.widths, &grid);
         Ok(grid.iter().map(|row| aligned(row, &self.widths) + "\n").collect())

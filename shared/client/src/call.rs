@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use indelible_proof::json::Any;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{
     Method, RequestBuilder, Response, StatusCode,
     header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, RETRY_AFTER},
 };
 use serde::{Serialize, de::DeserializeOwned};
+use serde_json::Value;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 use url::Url;
 
@@ -29,7 +31,7 @@ pub fn segment(text: &str) -> String {
 /// A request being built. It is retried only where repeating it is safe: a read, a write under an idempotency key,
 /// or one that never left or was answered 429.
 #[derive(Clone)]
-#[must_use = "nothing is sent before `send`, `text`, `bytes`, `download` or `pages`"]
+#[must_use = "nothing is sent before `send`, `value`, `text`, `bytes`, `download`, `page` or `pages`"]
 pub struct Call {
     client: Client,
     method: Method,
@@ -91,7 +93,12 @@ impl Call {
         Self { body: Some(body.into()), ..self }
     }
 
-    /// Gives the JSON reply as `serde_json::Value`, `Box<RawValue>` or a type of the caller's.
+    /// Gives the JSON reply as a tree. Unlike `send::<Value>`, it reads every key that an event or a label can hold.
+    pub async fn value(self) -> Result<Value> {
+        self.send().await.map(|Any(value)| value)
+    }
+
+    /// Gives the JSON reply as a type of the caller's.
     pub async fn send<T: DeserializeOwned>(self) -> Result<T> {
         self.reply().await?.json()
     }

@@ -1,7 +1,8 @@
 //! Reading lists, and the chain in order.
 
-use serde::Deserialize;
-use serde_json::value::RawValue;
+use indelible_proof::json::{self, Any};
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::{Value, value::RawValue};
 
 use crate::{Call, Client, Error, Result};
 
@@ -12,10 +13,27 @@ pub struct Pages {
     finished: bool,
 }
 
-#[derive(Deserialize)]
-struct Page {
-    data: Vec<Box<RawValue>>,
-    next_cursor: Option<String>,
+/// One page of a list.
+#[derive(Debug, Deserialize)]
+pub struct Page {
+    /// Each item's JSON, as the server wrote it.
+    #[serde(skip)]
+    pub data: Vec<String>,
+    pub next_cursor: Option<String>,
+    /// Of events in chain order: those before this position have left the active log.
+    pub archived_before: Option<u64>,
+}
+
+impl Call {
+    /// One page of a list, without following its cursor.
+    pub async fn page(self) -> Result<Page> {
+        let text = self.text().await?;
+        let page =
+            serde_json::from_str(&text).map_err(|error| Error::Protocol(format!("not the JSON expected: {error}")))?;
+        let items = json::field_text(&text, "data").and_then(json::item_texts);
+        let items = items.ok_or_else(|| Error::Protocol("not the JSON expected: the page has no data".into()))?;
+        Ok(Page { data: items.into_iter().map(String::from).collect(), ..page })
+    }
 }
 
 impl Pages {
@@ -35,11 +53,11 @@ impl Pages {
     }
 
     /// The next page, which may be empty without being the last.
-    pub async fn next(&mut self) -> Result<Option<Vec<Box<RawValue>>>> {
+    pub async fn next_texts(&mut self) -> Result<Option<Vec<String>>> {
         if self.finished {
             return Ok(None);
         }
-        let page: Page = self.call.clone().query_each("cursor", &self.cursor).send().await?;
+        let page = self.call.clone().query_each("cursor", &self.cursor).page().await?;
         if page.next_cursor.is_some() && page.next_cursor == self.cursor {
             return Err(Error::Protocol("the list's cursor does not advance".into()));
         }
@@ -48,16 +66,33 @@ impl Pages {
         Ok(Some(page.data))
     }
 
+    /// Like [`Self::next_texts`], but it fails at an item with a key that `RawValue` cannot hold.
+    pub async fn next(&mut self) -> Result<Option<Vec<Box<RawValue>>>> {
+        self.next_texts().await?.map(|page| page.iter().map(|item| parsed(item)).collect()).transpose()
+    }
+
+    /// Every remaining item as a tree. Unlike `all::<Value>`, it reads every key that an event or a label can hold.
+    pub async fn values(self) -> Result<Vec<Value>> {
+        Ok(self.all().await?.into_iter().map(|Any(value)| value).collect())
+    }
+
     /// Every remaining item, for lists that fit in memory.
-    pub async fn all<T: serde::de::DeserializeOwned>(mut self) -> Result<Vec<T>> {
+    pub async fn all<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
         let mut items = Vec::new();
-        while let Some(page) = self.next().await? {
+        while let Some(page) = self.next_texts().await? {
             for item in page {
-                items.push(serde_json::from_str(item.get()).map_err(|error| Error::Protocol(error.to_string()))?);
+                items.push(parsed(&item)?);
             }
         }
         Ok(items)
     }
+}
+
+fn parsed<T: DeserializeOwned>(item: &str) -> Result<T> {
+    serde_json::from_str(item).map_err(|error| match json::field_text(item, "seq") {
+        Some(seq) => Error::Protocol(format!("the record at seq {seq}: {error}")),
+        None => Error::Protocol(error.to_string()),
+    })
 }
 
 /// The end of a tenant's chain.

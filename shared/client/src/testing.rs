@@ -23,7 +23,7 @@ impl Watch {
 
     /// The records, oldest first.
     pub async fn events(&self) -> Result<Vec<Value>> {
-        self.client.events_from(self.from_seq).all().await
+        self.client.events_from(self.from_seq).values().await
     }
 
     pub async fn count(&self, action: &str) -> Result<usize> {

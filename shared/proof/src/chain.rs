@@ -142,9 +142,9 @@ impl<'a> Record<'a> {
         self.members.iter().find(|member| member.key == field).map(Member::value)
     }
 
-    /// A top-level field, parsed.
+    /// A top-level field, parsed. Canonical text always parses, so `None` means that the field is absent.
     pub fn field(&self, field: &str) -> Option<serde_json::Value> {
-        serde_json::from_str(self.raw(field)?).ok()
+        json::read(self.raw(field)?).ok()
     }
 
     /// The record as erasure leaves it.

@@ -249,7 +249,7 @@ impl Serialize for Timestamp {
 
 impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match serde_json::Value::deserialize(deserializer)? {
+        match crate::json::Any::deserialize(deserializer)?.0 {
             serde_json::Value::String(text) => text.parse(),
             serde_json::Value::Number(number) => number.to_string().parse(),
             _ => Err(TimeError::Unreadable),

@@ -28,7 +28,7 @@ impl Intruder {
 
     async fn rewrite(&self, seq: u64, change: impl FnOnce(&mut Value)) -> Result<()> {
         let item: Item = self.table.get(row_key(&self.tenant, seq)).await?.context("the row is gone")?;
-        let mut record: Value = serde_json::from_str(item.text("record").unwrap_or_default())?;
+        let mut record = indelible_proof::json::read(item.text("record").unwrap_or_default())?;
         change(&mut record);
         Ok(self.table.write(Write::Put(item.with("record", canonical(&record)), None)).await?)
     }

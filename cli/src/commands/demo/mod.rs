@@ -80,7 +80,7 @@ async fn record(client: &Client, file: Option<&Path>, context: &Context) -> Resu
     let size = client.get("/v1/audit/head").send::<Value>().await?["size"].as_u64().unwrap_or_default();
     ensure!(size > 1, "no event could be recorded");
     let newest = client.get("/v1/audit/events").query("from_seq", size.saturating_sub(EVENTS_SHOWN));
-    context.event_printer().print(&newest.pages().all().await?)?;
+    context.event_printer().print(&newest.page().await?.data)?;
     Ok(size)
 }
 

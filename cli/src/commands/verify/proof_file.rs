@@ -2,7 +2,7 @@ use std::path::Path;
 
 use anyhow::{Context as _, Result, ensure};
 use indelible_proof::{inclusion::EventProof, note::VerifierKey};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{Verdict, read_text};
 
@@ -28,7 +28,7 @@ pub fn check(path: &Path, keys: &[VerifierKey]) -> Result<Verdict> {
             "Only its skeleton is in this file. An export shows whether its details were erased with authority.".into(),
         );
     }
-    let event: Value = serde_json::from_str(&proof.record)?;
+    let event = indelible_proof::json::read(&proof.record)?;
     let json = json!({"verified": true, "origin": origin, "size": size, "erased": record.erased, "event": event});
     Ok(Verdict { verified: true, lines, json })
 }

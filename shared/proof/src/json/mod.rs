@@ -6,10 +6,12 @@
 mod canonical;
 mod number;
 mod parse;
+mod read;
 mod scan;
 
 pub use canonical::{canonical, canonical_object};
 pub use parse::{JsonError, JsonErrorKind, Parsed, Path, Step, Tidied, parse, parse_prefix};
+pub use read::{Any, check, field_text, item_texts, read};
 pub use scan::{Member, members};
 
 use serde_json::Value;

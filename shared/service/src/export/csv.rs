@@ -1,6 +1,6 @@
 //! Records as rows that a spreadsheet opens cleanly.
 
-use indelible_proof::chain::Record;
+use indelible_proof::{chain::Record, json};
 use serde_json::{Map, Value};
 
 use crate::{Error, Result};
@@ -46,7 +46,7 @@ pub(super) fn header() -> Vec<u8> {
 
 /// Whatever has no column of its own goes into the last, as JSON.
 pub(super) fn write_row(out: &mut Vec<u8>, record: &Record<'_>, text: &str) -> Result<()> {
-    let mut fields: Map<String, Value> = serde_json::from_str(text)?;
+    let Value::Object(mut fields) = json::read(text)? else { return Err(Error::internal("a record is no object")) };
     let mut take = |(_, field, key): &(&str, &str, Option<&str>)| match key {
         Some(key) => fields.get_mut(*field)?.as_object_mut()?.remove(*key),
         None => fields.remove(*field),
@@ -67,7 +67,7 @@ fn cell(value: Option<Value>) -> String {
     match value {
         None | Some(Value::Null) => String::new(),
         Some(Value::String(text)) => inert(&text),
-        Some(other) => inert(&indelible_proof::json::canonical(&other)),
+        Some(other) => inert(&json::canonical(&other)),
     }
 }
 

@@ -126,7 +126,7 @@ impl<'a> Writer<'a> {
         let (Some(record), Some(leaf)) = (Record::check(&row.text).ok().filter(is_pinned), pinned_leaf) else {
             return Err(Stop::Failed(format!("the event at seq {} was altered; run verify", row.seq)));
         };
-        let is_exported = self.selects(row);
+        let is_exported = self.selects(row)?;
         if record.erased {
             self.warrants.erasure_of(row.seq, is_exported).await?;
         }
@@ -143,10 +143,10 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    fn selects(&self, row: &Row) -> bool {
+    fn selects(&self, row: &Row) -> crate::Result<bool> {
         let project = || Indexed::of(&row.text)?.project;
         let is_granted =
             self.export.projects.as_ref().is_none_or(|granted| project().is_some_and(|its| granted.contains(&its)));
-        is_granted && self.export.filter.matches(&row.text)
+        Ok(is_granted && self.export.filter.matches(row)?)
     }
 }

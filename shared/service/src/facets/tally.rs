@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use indelible_proof::Timestamp;
+use indelible_proof::{Timestamp, json::Any};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
 use crate::log::Row;
 
@@ -43,10 +42,12 @@ impl Facts {
             action: String,
             category: String,
             project: Option<String>,
-            actor: Option<Value>,
+            actor: Option<Any>,
         }
-        let Fields { occurred_at, action, category, project, actor } = serde_json::from_str(&row.text).ok()?;
-        let text = |key| actor.as_ref()?.get(key)?.as_str();
+        let report = |_: &_| tracing::error!(seq = row.seq, "a record cannot be read, so the facets do not count it");
+        let Fields { occurred_at, action, category, project, actor } =
+            serde_json::from_str(&row.text).inspect_err(report).ok()?;
+        let text = |key| actor.as_ref()?.0.get(key)?.as_str();
         Some(Self {
             when: (occurred_at.unix_nanos(), row.seq),
             is_erased: actor.is_none(),

@@ -2,9 +2,8 @@
 
 use std::{ops::Range, sync::Arc};
 
-use indelible_proof::Timestamp;
+use indelible_proof::{Timestamp, json::Any};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{settings::Settings, sinks};
@@ -37,7 +36,7 @@ pub(super) struct Entry {
 
 #[derive(Default, Deserialize)]
 struct Context {
-    request_id: Option<Value>,
+    request_id: Option<Any>,
 }
 
 impl Entry {
@@ -53,7 +52,7 @@ impl Entry {
     }
 
     pub fn request_id(&self) -> Option<&str> {
-        self.context.request_id.as_ref()?.as_str()
+        self.context.request_id.as_ref()?.0.as_str()
     }
 }
 

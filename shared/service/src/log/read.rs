@@ -29,7 +29,7 @@ pub(crate) async fn read(scope: &Scope, head: &Head, range: Range<u64>) -> Resul
             batch = read_where_kept(scope, &state, range).await?;
         }
     }
-    batch.rows.retain(|row| in_scope(scope, row));
+    batch.rows = in_scope(scope, batch.rows)?;
     Ok(batch)
 }
 
@@ -53,14 +53,14 @@ pub(crate) async fn read_one(scope: &Scope, seq: u64) -> Result<Option<Row>> {
         true => read_where_kept(scope, &state, seq..seq + 1).await?.rows.pop(),
         false => item.and_then(Row::from_item),
     };
-    Ok(row.filter(|row| in_scope(scope, row)))
+    Ok(in_scope(scope, row.into_iter().collect())?.pop())
 }
 
 /// Like [`read`], for a function that cannot reach the archive: rows below `head.state.archived` are absent.
 pub(crate) async fn read_active(scope: &Scope, head: &Head, range: Range<u64>) -> Result<Batch<Row>> {
     let only_table = LogState { purged: head.state.archived, ..LogState::default() };
     let mut batch = read_where_kept(scope, &only_table, range.start..range.end.min(head.tip.size)).await?;
-    batch.rows.retain(|row| in_scope(scope, row));
+    batch.rows = in_scope(scope, batch.rows)?;
     Ok(batch)
 }
 
@@ -70,8 +70,15 @@ async fn current_state(scope: &Scope) -> Result<LogState> {
     Ok(item.as_ref().and_then(Head::from_item).unwrap_or_default().state)
 }
 
-fn in_scope(scope: &Scope, row: &Row) -> bool {
-    scope.projects().is_none() || Indexed::of(&row.text).is_some_and(|fields| scope.allows(fields.project.as_deref()))
+fn in_scope(scope: &Scope, rows: Vec<Row>) -> Result<Vec<Row>> {
+    if scope.projects().is_none() {
+        return Ok(rows);
+    }
+    let kept = |row: Row| match Indexed::of(&row.text) {
+        Some(fields) => scope.allows(fields.project.as_deref()).then_some(Ok(row)),
+        None => Some(Err(Row::unreadable(row.seq))),
+    };
+    rows.into_iter().filter_map(kept).collect()
 }
 
 /// The table's items for the start of a committed range, as they are, whatever the scope's projects.

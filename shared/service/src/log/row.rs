@@ -2,10 +2,12 @@
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use indelible_platform::table::{INDEX_SORT, Index, Item, Key, SORT};
-use indelible_proof::{Hash, TenantId, Timestamp, tiles};
+use indelible_proof::{Hash, TenantId, Timestamp, json, tiles};
 use serde::Deserialize;
+use serde_json::Value;
 
 use super::head::LogState;
+use crate::{Error, Result};
 
 /// A partition holds the rows of one hash tile.
 pub(crate) const PARTITION_ROWS: u64 = tiles::WIDTH;
@@ -34,6 +36,16 @@ impl Row {
             (seq, indelible_platform::table::AttributeValue::S(text)) => Some(Self { seq, text }),
             _ => None,
         }
+    }
+
+    /// Whatever ingest accepted parses, so this fails only for a row that was altered.
+    pub fn parsed(&self) -> Result<Value> {
+        json::read(&self.text).map_err(|_| Self::unreadable(self.seq))
+    }
+
+    /// A reader that cannot parse a row gives this error, and never passes over the row.
+    pub fn unreadable(seq: u64) -> Error {
+        Error::conflict("damaged_record", format!("the record at seq {seq} cannot be read; verify the log"))
     }
 
     pub fn text_of(item: &Item) -> Option<&str> {

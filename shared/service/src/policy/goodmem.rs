@@ -5,7 +5,7 @@ use axum::{
     extract::{Path, RawQuery},
 };
 use http::StatusCode;
-use indelible_proof::Timestamp;
+use indelible_proof::{Timestamp, json::Any};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -40,7 +40,7 @@ struct GoodMemNewPolicy {
     description: Option<String>,
     /// As the service's own, in camelCase.
     #[schema(value_type = Object)]
-    condition: Value,
+    condition: Any,
     /// Epoch milliseconds, or RFC 3339.
     active_from: Option<Value>,
     active_until: Option<Value>,
@@ -76,7 +76,7 @@ impl GoodMemNewPolicy {
         let new = NewPolicy {
             display_name: self.display_name,
             description: self.description,
-            condition: condition(self.condition)?,
+            condition: condition(self.condition.0)?,
             active_from: time_field("activeFrom", self.active_from)?,
             active_until: time_field("activeUntil", self.active_until)?,
             labels: self.labels.unwrap_or_default(),

@@ -1,10 +1,11 @@
 //! Reading by position: in chain order, and by id. Both are strongly consistent.
 
+use axum::response::{IntoResponse, Response};
 use indelible_proof::EventId;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Filter, RecordBody};
+use super::{Filter, RecordBody, json_reply};
 use crate::{
     Error, Result,
     access::Scope,
@@ -29,6 +30,16 @@ pub(super) struct EventPage {
 impl From<List<RecordBody>> for EventPage {
     fn from(list: List<RecordBody>) -> Self {
         Self { list, archived_before: None }
+    }
+}
+
+impl IntoResponse for EventPage {
+    fn into_response(mut self) -> Response {
+        let records: Vec<_> = self.list.data.drain(..).map(|record| record.0).collect();
+        match serde_json::to_string(&self) {
+            Ok(page) => json_reply(page.replacen("[]", &format!("[{}]", records.join(",")), 1)),
+            Err(error) => Error::from(error).into_response(),
+        }
     }
 }
 
@@ -57,7 +68,10 @@ pub(super) async fn page(
         let wanted = if skips_rows { PARTITION_ROWS } else { (limit - data.len()) as u64 };
         let batch = log::read_active(scope, &head, next..next + wanted).await?;
         next = batch.next;
-        for row in batch.rows.into_iter().filter(|row| filter.matches(&row.text)) {
+        for row in batch.rows {
+            if !filter.matches(&row)? {
+                continue;
+            }
             bytes += row.text.len();
             if data.len() == limit || bytes > List::<()>::MAX_BYTES {
                 next = row.seq;
@@ -106,10 +120,8 @@ fn parse_id(id: &str) -> Result<EventId> {
 }
 
 fn with_id(row: Option<Row>, id: EventId) -> Result<Row> {
-    #[derive(Deserialize)]
-    struct Identified {
-        id: EventId,
+    match row {
+        Some(row) if row.parsed()?["id"] == id.to_string() => Ok(row),
+        _ => Err(Error::no_such("event")),
     }
-    let has_id = |row: &Row| serde_json::from_str::<Identified>(&row.text).is_ok_and(|found| found.id == id);
-    row.filter(has_id).ok_or_else(|| Error::no_such("event"))
 }

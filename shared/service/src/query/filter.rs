@@ -1,11 +1,11 @@
 //! What a list, a chart or an export is narrowed to.
 
-use indelible_proof::{Timestamp, input::CATEGORIES};
+use indelible_proof::{Timestamp, input::CATEGORIES, json::Any};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{Error, Result};
+use crate::{Error, Result, log::Row};
 
 /// Each action is one more index partition to read.
 const MAX_ACTIONS: usize = 50;
@@ -91,9 +91,8 @@ impl Filter {
         Ok(())
     }
 
-    /// Text that is not JSON passes only the empty filter.
-    pub fn matches(&self, record_text: &str) -> bool {
-        self.is_empty() || serde_json::from_str(record_text).is_ok_and(|record| self.matches_record(&record))
+    pub fn matches(&self, row: &Row) -> Result<bool> {
+        Ok(self.is_empty() || self.matches_record(&row.parsed()?))
     }
 
     /// Whether index keys alone can tell that an event passes.
@@ -145,7 +144,7 @@ fn folded(text: &str) -> String {
 }
 
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    match Value::deserialize(deserializer)? {
+    match Any::deserialize(deserializer)?.0 {
         Value::Null => Ok(Vec::new()),
         Value::String(one) => Ok(vec![one]),
         many => Vec::deserialize(many).map_err(|_| de::Error::custom("expected an action, or a list of actions")),

@@ -10,27 +10,38 @@ mod routes;
 mod scan;
 mod search;
 
+use axum::response::{IntoResponse, Response};
+use http::header;
+use indelible_proof::json;
 use serde::Serialize;
-use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 pub(crate) use chain::find_by_id;
 pub(crate) use filter::Filter;
 pub(crate) use routes::routes;
 
-use crate::{Error, Result, log::Row};
+use crate::{Result, log::Row};
 
 /// A record of format 1, byte for byte as it is stored.
+// It goes into replies as text, since serde_json's `RawValue` cannot hold every key.
 #[derive(Serialize, ToSchema)]
-#[serde(transparent)]
 #[schema(as = Record, value_type = Object)]
-pub(crate) struct RecordBody(Box<RawValue>);
+pub(crate) struct RecordBody(String);
 
 impl RecordBody {
     /// An altered record is served as it is, for verifiers to catch, as long as it is JSON at all.
     pub fn of(Row { seq, text }: Row) -> Result<Self> {
-        let damaged =
-            |_| Error::conflict("damaged_record", format!("the record at seq {seq} is not JSON; verify the log"));
-        RawValue::from_string(text).map(Self).map_err(damaged)
+        json::check(&text).map_err(|_| Row::unreadable(seq))?;
+        Ok(Self(text))
     }
+}
+
+impl IntoResponse for RecordBody {
+    fn into_response(self) -> Response {
+        json_reply(self.0)
+    }
+}
+
+fn json_reply(text: String) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], text).into_response()
 }

@@ -59,14 +59,14 @@ struct LogHead {
 
 /// List events
 #[utoipa::path(get, path = "/v1/audit/events", tag = "reading", params(Filter, EventParams), responses((status = 200, description = "A page of records", body = EventPage)))]
-async fn list_events(caller: Caller, Filtered(filter, params): Filtered<EventParams>) -> Result<Json<EventPage>> {
+async fn list_events(caller: Caller, Filtered(filter, params): Filtered<EventParams>) -> Result<EventPage> {
     let scope = caller.within_grants(Permission::EventsRead)?;
     let (cursor, limit) = (params.cursor.as_deref(), page_size(params.limit)?);
-    Ok(Json(match (params.from_seq, params.order) {
+    Ok(match (params.from_seq, params.order) {
         (Some(_), Some(Order::Desc)) => return Err(Error::invalid("order", "with `from_seq`, the order is ascending")),
         (Some(from_seq), _) => chain::page(&scope, &filter, from_seq, cursor, limit).await?,
         (None, order) => search::page(&scope, &filter, order.unwrap_or_default(), cursor, limit).await?.into(),
-    }))
+    })
 }
 
 /// Count events over time
@@ -78,9 +78,9 @@ async fn get_activity(caller: Caller, Filtered(filter, params): Filtered<Activit
 
 /// Get an event
 #[utoipa::path(get, path = "/v1/audit/events/{id}", tag = "reading", responses((status = 200, description = "The record", body = RecordBody)))]
-async fn get_event(caller: Caller, Path(id): Path<String>) -> Result<Json<RecordBody>> {
+async fn get_event(caller: Caller, Path(id): Path<String>) -> Result<RecordBody> {
     let scope = caller.within_grants(Permission::EventsRead)?;
-    Ok(Json(RecordBody::of(chain::find_active(&scope, &id).await?)?))
+    RecordBody::of(chain::find_active(&scope, &id).await?)
 }
 
 /// Get the end of the log

@@ -128,15 +128,15 @@ impl<'a> Scan<'a> {
         self.rows_read += candidates.len();
         self.row_bytes += found.values().map(|row| row.text.len()).sum::<usize>();
         let matching = |Candidate { hit, .. }: &Candidate| {
-            let row = found.get(&hit.seq)?;
-            let fields = Indexed::of(&row.text)?;
+            let Some(row) = found.get(&hit.seq) else { return Ok(None) };
+            let fields = Indexed::of(&row.text).ok_or_else(|| Row::unreadable(row.seq))?;
             let is_match = order.rank(fields.occurred_at, row.seq) == hit.rank
                 && fields.value(hit.index) == Some(&hit.value)
                 && scope.allows(fields.project.as_deref())
-                && self.filter.matches(&row.text);
-            is_match.then(|| (hit.rank, row.clone()))
+                && self.filter.matches(row)?;
+            Ok(is_match.then(|| (hit.rank, row.clone())))
         };
-        Ok(candidates.iter().filter_map(matching).collect())
+        candidates.iter().map(matching).filter_map(Result::transpose).collect()
     }
 
     /// The first rank not yet taken, unless nothing remains.

@@ -91,6 +91,9 @@ pub(super) struct Work {
     /// An event that it names lies in damage that the operator accepted, and stays as it is.
     #[serde(default)]
     pub met_damage: bool,
+    /// The position of the first such event that the search met.
+    #[serde(default)]
+    pub first_damaged: Option<u64>,
 }
 
 impl StoredErasure {

@@ -326,6 +326,6 @@ impl Walk {
 
 /// The id that a damaged record gives itself.
 fn claimed_id(text: &str) -> Option<String> {
-    let record: serde_json::Value = serde_json::from_str(text).ok()?;
+    let record = indelible_proof::json::read(text).ok()?;
     Some(record["id"].as_str()?.parse::<EventId>().ok()?.into())
 }

@@ -22,8 +22,8 @@ use crate::{
 /// couple of hundred runs of events.
 const MAX_PARTS: usize = 10_000;
 const ANNOUNCEMENT_LOST: &str = "its announcement was lost in damage to the log; ask again";
-const MET_DAMAGE: &str = "some of its events lie in damage that was accepted at a restart, and stay until they are \
-    purged; the others were erased";
+const MET_DAMAGE: &str = "the events that could be read were erased; others that it may name lie in damage that was \
+    accepted at a restart, and stay until they are purged";
 
 /// A step's outcome.
 #[derive(PartialEq)]
@@ -87,7 +87,10 @@ async fn step(turn: &mut Turn<'_>, ledger: &Ledger, id: &str, open: &OpenErasure
         None if open.signed.len() < stored.value.work.parts => {
             end(turn, &stored, ErasureState::Failed, Some(ANNOUNCEMENT_LOST)).await
         }
-        None if stored.value.work.met_damage => end(turn, &stored, ErasureState::Failed, Some(MET_DAMAGE)).await,
+        None if stored.value.work.met_damage => {
+            let place = stored.value.work.first_damaged.map(|seq| format!(" (the first is at seq {seq})"));
+            end(turn, &stored, ErasureState::Failed, Some(&format!("{MET_DAMAGE}{}", place.unwrap_or_default()))).await
+        }
         None => end(turn, &stored, ErasureState::Completed, None).await,
     }
 }

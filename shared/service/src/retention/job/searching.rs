@@ -45,7 +45,13 @@ pub(super) async fn search(turn: &mut Turn<'_>, request: &ErasureRequest, work: 
         if (batch.rows.len() as u64) < batch.next - wanted.start {
             let as_stored = log::read(scope, &turn.head, wanted.start..batch.next).await?.rows;
             let is_damaged = |row: &Row| batch.rows.binary_search_by_key(&row.seq, |sound| sound.seq).is_err();
-            work.met_damage |= as_stored.iter().any(|row| is_damaged(row) && selector.may_name(row));
+            // One that cannot be read may name anybody.
+            let may_be_named =
+                |row: &Row| selector.may_name(row) || (!selector.needles.is_empty() && row.parsed().is_err());
+            if let Some(row) = as_stored.iter().find(|row| is_damaged(row) && may_be_named(row)) {
+                work.met_damage = true;
+                work.first_damaged.get_or_insert(row.seq);
+            }
         }
         for row in batch.rows {
             work.searched = row.seq + 1;
