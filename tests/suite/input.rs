@@ -12,14 +12,14 @@ pub const AWKWARD_EVENT: &str = r#"{"action":"a","actor":"u","occurred_at":"2026
     "numbers":[0.87654321,1.0,-0.0,1e21,1e20,0.10000000000000001,9007199254740991,9007199254740993,1234567890123456789012345678901234567890,1e400,1e-400,0.1234567890123456789],
     "\uff5e":1,"\ud83d\ude00":2,"half":"\ud83d","nul":"a\u0000b","non":"\uffff","none":null}}"#;
 
-async fn acme() -> (World, Api) {
+pub async fn acme() -> (World, Api) {
     let world = World::new().await;
     let api = world.tenant("acme").await;
     (world, api)
 }
 
 /// The stored record, and the fields warned of.
-async fn stored(api: &Api, body: impl ToString) -> (Value, Vec<String>) {
+pub async fn stored(api: &Api, body: impl ToString) -> (Value, Vec<String>) {
     let reply = api.send("POST", EVENTS, body.to_string()).await.expect(201);
     let record = api.get(&format!("{EVENTS}/{}", reply["receipts"][0]["id"].as_str().unwrap())).await.expect(200);
     (

@@ -1,6 +1,7 @@
 //! Every test, in one binary: linking the AWS crates is slow.
 
 mod access;
+mod any_json;
 mod auditor;
 mod checkpoints;
 mod cli;
@@ -18,6 +19,8 @@ mod fuzzing;
 mod import;
 mod import_files;
 mod input;
+mod input_meaning;
+mod input_tenants;
 mod keys;
 mod lifecycle;
 mod manual;

@@ -263,3 +263,42 @@ async fn no_text_makes_masking_fail() {
         assert_eq!(record["retrieval"]["request"].as_array().unwrap().len(), 100);
     }
 }
+
+#[tokio::test]
+async fn a_report_is_read_in_goodmems_spelling() {
+    let world = World::new().await;
+    let acme = world.tenant("acme").await;
+    create(&acme, policy(json!({"space_ids": ["s2"]}))).await;
+    let spellings = json!([
+        {"spaceKeys": [{"spaceId": "s1"}, {"spaceId": "s2"}]}, {"space_keys": [{"space_id": "s2"}]},
+        {"spaceIds": ["s2"]}, {"spaceIds": "s1, s2"}, {"spaces": ["s1"], "spaceIds": "s1,s2"},
+        {"loggingEnabled": true}, {"loggingEnabled": "true"},
+    ]);
+    for spelling in spellings.as_array().unwrap() {
+        assert!(is_logged(&acme, spelling.clone()).await, "{spelling}");
+    }
+    assert!(!is_logged(&acme, json!({"spaceIds": "s1,s3", "loggingEnabled": false})).await);
+
+    let keys = json!([{"spaceId": "s2", "filter": "year > 2020"}]);
+    let sent = json!({"actor": "u1", "message": "use password=hunter2", "spaceKeys": keys, "requestedSize": 5});
+    assert_eq!(acme.post(RETRIEVALS, sent).await.expect(201)["warnings"], json!([]));
+    let record = acme.chain().await.pop().unwrap();
+    assert_eq!((&record["action"], &record["spaces"]), (&json!("memory.retrieve"), &json!([{"id": "s2"}])));
+    let request = json!({"message": "use password=[masked]", "spaceKeys": keys, "requestedSize": 5});
+    assert_eq!((&record["retrieval"]["request"], &record["extra"]), (&request, &Value::Null));
+    for bad in [json!({"spaceKeys": [{}]}), json!({"spaceIds": {}}), json!({"loggingEnabled": 1})] {
+        acme.post(RETRIEVALS, report(bad)).await.expect(400);
+    }
+}
+
+#[tokio::test]
+async fn a_misspelled_field_is_announced_even_if_the_report_is_not_logged() {
+    let world = World::new().await;
+    let acme = world.tenant("acme").await;
+    let reply = acme.post(RETRIEVALS, report(json!({"spacesKeys": [{"spaceId": "s1"}]}))).await.expect(200);
+    assert_eq!((&reply["logged"], &reply["warnings"][0]["field"]), (&json!(false), &json!("spacesKeys")));
+    assert!(reply["warnings"][0]["message"].as_str().unwrap().ends_with("space_keys"), "{reply}");
+    for (code, outcome) in [("NOT_FOUND", "failure"), ("OK", "success")] {
+        assert_eq!(recorded(&acme, json!({"status": {"code": code}})).await["outcome"], outcome);
+    }
+}

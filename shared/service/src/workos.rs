@@ -5,7 +5,11 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use http::header;
-use indelible_proof::{input::Remark, json, limits::NESTING};
+use indelible_proof::{
+    input::{Reading, Remark},
+    json,
+    limits::NESTING,
+};
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
 
@@ -48,16 +52,26 @@ async fn record(caller: Caller, delivery: Delivery, body: &[u8]) -> Result<Vec<F
     let tenant = parsed.value["organization_id"].as_str().unwrap_or_default().parse();
     let caller = caller.naming(tenant.map_err(|why| Error::invalid("organization_id", why))?).await?;
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    let Some(Value::Object(event)) = parsed.value.get_mut("event").map(Value::take) else {
+    let Some(Value::Object(mut event)) = parsed.value.get_mut("event").map(Value::take) else {
         return Err(Error::invalid("event", "must be an object"));
     };
     let mut request = RequestBuilder::new(&scope);
     parsed.tidied.iter().for_each(|one| request.warn(0, Remark::new(one.path.to_string(), one.message)));
     request.count_unlisted_warnings(parsed.unlisted);
+    if let (Value::Object(body), Reading::Current) = (parsed.value, request.reading()) {
+        keep_other_fields(body, &mut event);
+    }
     request.add_input(translated(event))?;
-    let (request, warnings) = request.finish(delivery.idempotency_key)?;
+    let (request, warnings) = request.finish(delivery.idempotency_key).await?;
     ingest::submit(&scope, &request, delivery.prefers_queue).await?;
     Ok(warnings)
+}
+
+/// Whatever the body holds beside its two fields is read as part of the event, so that it is not lost.
+fn keep_other_fields(body: Map<String, Value>, event: &mut Map<String, Value>) {
+    for (name, value) in body.into_iter().filter(|(name, _)| name != "organization_id" && name != "event") {
+        event.insert(if event.contains_key(&name) { format!("body.{name}") } else { name }, value);
+    }
 }
 
 fn translated(mut event: Map<String, Value>) -> Value {

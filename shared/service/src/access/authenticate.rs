@@ -72,7 +72,9 @@ impl Caller {
     pub async fn naming(&self, tenant: TenantId) -> Result<Self> {
         match &self.tenant {
             Some(own) if *own == tenant => Ok(self.clone()),
-            Some(_) => Err(another_tenants()),
+            Some(own) => Err(Error::Forbidden(format!(
+                "the body names the tenant {tenant}, but the key or X-Tenant names the tenant {own}"
+            ))),
             None => {
                 let principal = Principal::clone(&self.principal);
                 let credential = Credential { principal, tenant: None, lapse: None, issuer: None };
@@ -207,7 +209,7 @@ pub(super) fn forget_key(scope: &Scope, id: &str) {
     scope.app().memory::<KeyCache>().remove(&KeyAddress { tenant: scope.tenant().clone(), id: id.to_owned() });
 }
 
-async fn has_log(scope: &Scope) -> Result<bool> {
+pub(super) async fn has_log(scope: &Scope) -> Result<bool> {
     let cache = scope.app().memory::<Cache<TenantId, TenantExists>>();
     if cache.get(scope.tenant(), scope.now()).is_some() {
         return Ok(true);

@@ -4,8 +4,12 @@ use indelible_platform::{Objects, table::Table};
 use indelible_proof::{TenantId, Timestamp, input::Event};
 use serde_json::json;
 
-use super::{StoragePass, caller::Principal};
-use crate::{App, archive::RecentSegments, jobs::Job};
+use super::{
+    StoragePass,
+    authenticate::has_log,
+    caller::{Principal, PrincipalKind},
+};
+use crate::{App, Result, archive::RecentSegments, jobs::Job};
 
 /// Leave to reach one tenant's data, or some projects of it. Authentication makes one, and so does a job; nothing else can.
 #[derive(Clone)]
@@ -67,6 +71,17 @@ impl Scope {
     /// An event without a project belongs to the tenant as a whole.
     pub fn allows(&self, project: Option<&str>) -> bool {
         self.projects().is_none_or(|allowed| project.is_some_and(|project| allowed.contains(project)))
+    }
+
+    /// Whether `other` exists and the caller's key could name it. For a tenant's own key it never is, and nothing is read.
+    pub async fn reaches_tenant(&self, other: &TenantId) -> Result<bool> {
+        let names_tenants = |key: &&Arc<Principal>| matches!(key.kind, PrincipalKind::Root | PrincipalKind::ServiceKey);
+        match self.principal.as_ref().filter(names_tenants) {
+            Some(key) if !other.is_system() => {
+                has_log(&Self::for_caller(&self.app, other.clone(), Arc::clone(key))).await
+            }
+            _ => Ok(false),
+        }
     }
 
     pub fn app(&self) -> &App {

@@ -50,7 +50,7 @@ impl Recorder {
         let fits = events.len() + writes.len() + 2 <= TRANSACTION_ITEMS;
         // Through text, so that the rules on numbers apply as they do over HTTP.
         super::body::read_events(Value::Array(events).to_string().as_bytes(), &mut request)?;
-        let (request, warnings) = request.finish(Some(checked_key(idempotency_key)?))?;
+        let (request, warnings) = request.finish(Some(checked_key(idempotency_key)?)).await?;
         let ([drafts], true) = (request.parts.as_slice(), fits) else {
             return Err(
                 Error::too_large("one transaction holds at most 98 events and writes, and 3 MB of events").into()

@@ -3,6 +3,7 @@
 mod atomic;
 mod body;
 mod consumer;
+mod named_tenants;
 mod overflow;
 mod parked;
 mod request;
@@ -14,6 +15,7 @@ use indelible_proof::{TenantId, record::Receipt};
 
 pub use atomic::{AtomicError, Recorder};
 pub(crate) use consumer::consume;
+pub(crate) use named_tenants::NamedTenants;
 pub(crate) use overflow::{discard_committed, enqueue};
 pub(crate) use parked::{park, retry_parked};
 pub(crate) use request::{Request, RequestBuilder};

@@ -3,7 +3,7 @@
 use indelible_platform::table::TRANSACTION_ITEMS;
 use indelible_proof::{
     Hash, TenantId, Timestamp,
-    input::{self, Event, Remark},
+    input::{self, Event, Normalizer, Reading, Remark},
     json,
     limits::{EVENT_BYTES, REQUEST_EVENTS},
     record::Draft,
@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::NamedTenants;
 use crate::{
     Error, FieldError, Result,
     access::Scope,
@@ -41,6 +42,9 @@ impl Request {
 /// Gathers events, and everything that is wrong with them, before anything is written.
 pub(crate) struct RequestBuilder<'a> {
     scope: &'a Scope,
+    reading: Reading,
+    normalizer: Normalizer,
+    named_tenants: NamedTenants,
     accepted_at: Timestamp,
     count: usize,
     digest: Sha256,
@@ -54,8 +58,16 @@ pub(crate) struct RequestBuilder<'a> {
 
 impl<'a> RequestBuilder<'a> {
     pub fn new(scope: &'a Scope) -> Self {
+        Self::with_reading(scope, Reading::Current)
+    }
+
+    /// [`Reading::Release01`] gives the digest and the parts that release 0.1 gave, and refuses nothing that it took.
+    pub fn with_reading(scope: &'a Scope, reading: Reading) -> Self {
         Self {
             scope,
+            reading,
+            normalizer: Normalizer::new(reading),
+            named_tenants: NamedTenants::default(),
             accepted_at: scope.now(),
             count: 0,
             digest: Sha256::new(),
@@ -66,6 +78,10 @@ impl<'a> RequestBuilder<'a> {
             invalid: Vec::new(),
             too_large: Vec::new(),
         }
+    }
+
+    pub fn reading(&self) -> Reading {
+        self.reading
     }
 
     /// The index that the next event will have.
@@ -93,7 +109,7 @@ impl<'a> RequestBuilder<'a> {
             self.too_large.push(FieldError::of_event(index, Remark::new("", message)));
             return Ok(());
         }
-        match input::normalize(input) {
+        match self.normalizer.normalize(input) {
             Ok((event, warnings)) => {
                 warnings.into_iter().for_each(|warning| self.warn(self.count, warning));
                 self.add(event)
@@ -112,6 +128,15 @@ impl<'a> RequestBuilder<'a> {
         if !scope.allows(event.project()) {
             let refusal = Remark::new("project", "this key may write only to the projects granted to it");
             return Err(Error::ForbiddenEvents(vec![FieldError::of_event(index, refusal)]));
+        }
+        if self.reading == Reading::Current {
+            for warning in self.named_tenants.note(scope, index, &event) {
+                self.warnings.retain(|general| general.index != Some(index) || general.field != warning.field);
+                self.warn(index, warning);
+            }
+        }
+        if let Some(warning) = input::future_time(&event, self.accepted_at) {
+            self.warn(index, warning);
         }
         // The digest and the split depend on what was sent alone, so a retry gets the same ones.
         let as_sent = json::canonical_object(event.fields());
@@ -144,7 +169,7 @@ impl<'a> RequestBuilder<'a> {
     }
 
     /// The request and its warnings. Without a key from the caller, it gets one that nobody else has.
-    pub fn finish(mut self, key: Option<String>) -> Result<(Request, Vec<FieldError>)> {
+    pub async fn finish(mut self, key: Option<String>) -> Result<(Request, Vec<FieldError>)> {
         if !self.invalid.is_empty() {
             self.invalid.append(&mut self.too_large);
             self.invalid.sort_by_key(|error| error.index);
@@ -159,6 +184,7 @@ impl<'a> RequestBuilder<'a> {
         if self.scope.tenant().is_system() {
             return Err(Error::Forbidden("only the service itself writes to _system".into()));
         }
+        self.named_tenants.check(self.scope).await?;
         self.warnings.sort_by_key(|warning| warning.index);
         if self.unlisted_warnings > 0 {
             self.warnings.push(FieldError::new("", format!("{} more warnings are not listed", self.unlisted_warnings)));

@@ -128,7 +128,7 @@ async fn record_events(caller: Caller, delivery: Delivery, RawBody(body): RawBod
     let scope = caller.within_grants(Permission::EventsWrite)?;
     let mut request = RequestBuilder::new(&scope);
     body::read_events(&body, &mut request)?;
-    let (request, warnings) = request.finish(delivery.idempotency_key)?;
+    let (request, warnings) = request.finish(delivery.idempotency_key).await?;
     Ok(submit(&scope, &request, delivery.prefers_queue).await?.reply(&request, warnings, |recorded| recorded))
 }
 

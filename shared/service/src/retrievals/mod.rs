@@ -1,6 +1,7 @@
 //! Searches and retrievals. They are many and hold prompts, so one is recorded only if its caller or a policy asks.
 
 mod curate;
+mod goodmem;
 mod mask;
 mod report;
 
@@ -8,7 +9,7 @@ use axum::{
     Json,
     response::{IntoResponse, Response},
 };
-use indelible_proof::{Hash, json, limits::NESTING};
+use indelible_proof::{Hash, input::Reading, json, limits::NESTING};
 use serde::Serialize;
 use serde_json::json;
 use utoipa::ToSchema;
@@ -18,7 +19,7 @@ use crate::{
     Error, FieldError, Result,
     access::{Caller, Permission, Scope},
     http::{RawBody, Routes},
-    ingest::{self, Delivery, Recorded, Request, RequestBuilder},
+    ingest::{self, Delivery, NamedTenants, Recorded, Request, RequestBuilder},
     policy::{self, Policy},
 };
 use report::Report;
@@ -90,28 +91,44 @@ fn decide(opted_in: bool, matched: Vec<&Policy>) -> Option<LoggingDecision> {
         "request": {"query": "refund policy"}, "response": {"hits": []},
     })),
     responses(
-        (status = 200, description = "Not logged", body = Object, example = json!({"logged": false})),
+        (status = 200, description = "Not logged; `warnings` names any fields that were not understood", body = Object, example = json!({"logged": false})),
         (status = 201, description = "In the chain", body = LoggedRetrieval),
         (status = 202, description = "Durably queued", body = LoggedRetrieval),
     ),
 )]
 async fn report_retrieval(caller: Caller, delivery: Delivery, RawBody(body): RawBody) -> Result<Response> {
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    let report = Report::read(&body, &caller, scope.principal_id())?;
+    let report = Report::read(&body, &caller, scope.principal_id(), Reading::Current)?;
     if !scope.allows(report.event.project()) {
         return Err(Error::Forbidden("this key may write only to the projects granted to it".into()));
     }
     let policies = policy::current(&scope).await?;
     let Some(decision) = decide(report.logging.enabled == Some(true), policies.matching(report.facts(), scope.now()))
     else {
-        return Ok(Json(json!({"logged": false})).into_response());
+        return not_logged(&scope, report).await;
     };
-    let (request, warnings) = request_for(&scope, report, &body, &decision, delivery.idempotency_key)?;
+    let (request, warnings) = request_for(&scope, report, &body, &decision, delivery.idempotency_key).await?;
     let accepted = ingest::submit(&scope, &request, delivery.prefers_queue).await?;
     Ok(accepted.reply(&request, warnings, |recorded| LoggedRetrieval { logged: true, decision, recorded }))
 }
 
-fn request_for(
+/// A field that was not understood, or the wrong tenant, may be why no policy matched, so the caller is told of those.
+async fn not_logged(scope: &Scope, report: Report) -> Result<Response> {
+    let mut named_tenants = NamedTenants::default();
+    named_tenants.note(scope, 0, &report.event);
+    named_tenants.check(scope).await?;
+    let extra = report.event.fields().get("extra");
+    let set_aside =
+        report.warnings.into_iter().filter(|warning| extra.is_some_and(|all| all.get(&warning.field).is_some()));
+    let warnings: Vec<_> = set_aside.map(|warning| FieldError::of_event(0, warning)).collect();
+    let mut reply = json!({"logged": false});
+    if !warnings.is_empty() {
+        reply["warnings"] = json!(warnings);
+    }
+    Ok(Json(reply).into_response())
+}
+
+async fn request_for(
     scope: &Scope,
     report: Report,
     body: &[u8],
@@ -122,11 +139,11 @@ fn request_for(
     if let Some(attributes) = report.logging.caller_attributes {
         logging["caller_attributes"] = json!(attributes);
     }
-    let mut builder = RequestBuilder::new(scope);
+    let mut builder = RequestBuilder::with_reading(scope, report.reading);
     report.warnings.into_iter().for_each(|warning| builder.warn(0, warning));
     builder.add(event.with("logging", logging))?;
     let may_be_repeated = key.is_some();
-    let (mut request, warnings) = builder.finish(key)?;
+    let (mut request, warnings) = builder.finish(key).await?;
     if may_be_repeated {
         // Of the report, not the event: policies can change between a request and its retry.
         let sent = json::parse(body, NESTING).map_err(Error::internal)?.value;

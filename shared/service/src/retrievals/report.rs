@@ -4,14 +4,17 @@ use std::collections::BTreeMap;
 
 use indelible_proof::{
     Timestamp,
-    input::{self, Event, Remark},
-    json,
+    input::{Event, Normalizer, Outcome, Reading, Remark},
+    json::{self, Any},
     limits::{EVENT_BYTES, ID_BYTES, NESTING},
 };
 use serde::{Deserialize, de::DeserializeOwned};
-use serde_json::{Map, Value, json, value::RawValue};
+use serde_json::{Map, Value, json};
 
-use super::curate::{Elided, Elision, Note, curate};
+use super::{
+    curate::{Elided, Elision, Note, curate},
+    goodmem,
+};
 use crate::{
     Error, Result,
     access::Caller,
@@ -25,19 +28,34 @@ const ATTRIBUTE_TEXT_BYTES: usize = 1_024;
 const MAX_SPACES: usize = 1_000;
 /// Past this, a record keeps the ids of its spaces, or of its key, and not their labels.
 const LABELLED_BYTES: usize = 32 * 1024;
+/// What a report has beyond an event's fields, to suggest for a misspelled name.
+const OWN_NAMES: [&str; 11] = [
+    "api_key",
+    "spaces",
+    "space_keys",
+    "space_ids",
+    "logging",
+    "logging_enabled",
+    "started_at",
+    "finished_at",
+    "request",
+    "response",
+    "message",
+];
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Logging {
     pub enabled: Option<bool>,
     #[serde(alias = "callerAttributes")]
-    pub caller_attributes: Option<BTreeMap<String, Value>>,
+    pub caller_attributes: Option<BTreeMap<String, Any>>,
 }
 
 /// Valid in full, whether or not it will be logged.
 pub(super) struct Report {
     /// The fields that any event has.
     pub event: Event,
+    pub reading: Reading,
     pub warnings: Vec<Remark>,
     pub logging: Logging,
     user_id: Option<String>,
@@ -61,7 +79,7 @@ fn take<T: DeserializeOwned>(fields: &mut Map<String, Value>, names: &[&str]) ->
 }
 
 fn take_time(fields: &mut Map<String, Value>, names: &[&str], warnings: &mut Vec<Remark>) -> Result<Option<Timestamp>> {
-    let Some(given) = take::<Value>(fields, names)? else { return Ok(None) };
+    let Some(Any(given)) = take(fields, names)? else { return Ok(None) };
     let text = given.as_str().map_or_else(|| json::canonical(&given), str::to_owned);
     let time = Timestamp::parse(&text).map_err(|why| Error::invalid(names[0], why))?;
     warnings.extend(time.assumed_utc.then(|| Remark::new(names[0], "the time has no zone, and was taken as UTC")));
@@ -87,7 +105,7 @@ impl Logging {
         if attributes.len() > MAX_ATTRIBUTES {
             return Err(Error::invalid(FIELD, format!("more than the limit of {MAX_ATTRIBUTES}")));
         }
-        for (name, value) in attributes {
+        for (name, Any(value)) in attributes {
             check_text(FIELD, name, ATTRIBUTE_NAME_BYTES)?;
             let fault = match value {
                 Value::String(text) if text.len() > ATTRIBUTE_TEXT_BYTES => {
@@ -104,24 +122,28 @@ impl Logging {
 
 impl Report {
     /// Without `api_key` or `actor`, the calling key and its user stand in.
-    pub fn read(body: &[u8], caller: &Caller, key_id: &str) -> Result<Self> {
+    pub fn read(body: &[u8], caller: &Caller, key_id: &str, reading: Reading) -> Result<Self> {
         let parsed = json::parse(body, NESTING).map_err(|error| Error::invalid(error.path.to_string(), error))?;
         let Value::Object(mut fields) = parsed.value else {
             return Err(Error::invalid("", "the body must be a JSON object"));
         };
+        if reading == Reading::Current {
+            goodmem::translate(&mut fields)?;
+        }
         let mut warnings: Vec<_> =
             parsed.tidied.iter().map(|one| Remark::new(one.path.to_string(), one.message)).collect();
         let logging: Logging = take(&mut fields, &["logging"])?.unwrap_or_default();
         logging.check()?;
         let api_key = match take(&mut fields, &["api_key", "apiKey"])? {
-            Some(given) => labelled("api_key", given)?,
+            Some(Any(given)) => labelled("api_key", given)?,
             None => Labelled { id: key_id.to_owned(), labels: caller.labels().clone() },
         };
-        let spaces: Vec<Value> = take(&mut fields, &["spaces"])?.unwrap_or_default();
+        let spaces: Vec<Any> = take(&mut fields, &["spaces"])?.unwrap_or_default();
         if spaces.len() > MAX_SPACES {
             return Err(Error::invalid("spaces", format!("more than the limit of {MAX_SPACES}")));
         }
-        let spaces = spaces.into_iter().enumerate().map(|(index, space)| labelled(&format!("spaces[{index}]"), space));
+        let spaces =
+            spaces.into_iter().enumerate().map(|(index, Any(space))| labelled(&format!("spaces[{index}]"), space));
         let spaces = spaces.collect::<Result<_>>()?;
         let started_at = take_time(&mut fields, &["started_at", "startedAt"], &mut warnings)?;
         let finished_at = take_time(&mut fields, &["finished_at", "finishedAt"], &mut warnings)?;
@@ -130,7 +152,9 @@ impl Report {
         // A word such as "failure" stays, and is read as the outcome.
         let status = fields.get("status").is_some_and(|status| !status.is_string()).then(|| fields.remove("status"));
         let status = status.flatten().filter(|status| !status.is_null());
-        if fields.get("outcome").is_none_or(Value::is_null) && status.as_ref().is_some_and(has_failed) {
+        if fields.get("outcome").is_none_or(Value::is_null)
+            && status.as_ref().is_some_and(|status| has_failed(status, reading))
+        {
             fields.insert("outcome".into(), "failure".into());
         }
 
@@ -139,7 +163,9 @@ impl Report {
         if json::least_bytes(&fields) > EVENT_BYTES {
             return Err(Error::too_large(format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
         }
-        let (mut event, remarks) = input::normalize(fields).map_err(|why| Error::invalid(why.field, why.message))?;
+        let mut normalizer = Normalizer::new(reading).also_knowing(&OWN_NAMES);
+        let (mut event, remarks) =
+            normalizer.normalize(fields).map_err(|why| Error::invalid(why.field, why.message))?;
         warnings.extend(remarks);
         if let Some(id) = caller.user_id().filter(|_| event.fields().get("actor") == Some(&json!({"type": "unknown"})))
         {
@@ -149,6 +175,7 @@ impl Report {
         let user_id = event.fields().get("actor").and_then(|actor| actor["id"].as_str()).map(str::to_owned);
         Ok(Self {
             event,
+            reading,
             warnings,
             logging,
             user_id,
@@ -168,7 +195,7 @@ impl Report {
 
     /// The event, but for `logging`. `body` is what the report was read from.
     pub fn curated(&self, body: &[u8]) -> Event {
-        let (mut elided, sent) = (Elided::default(), serde_json::from_slice::<AsSent<'_>>(body).unwrap_or_default());
+        let (mut elided, sent) = (Elided::default(), str::from_utf8(body).unwrap_or_default());
         let duration = self.started_at.zip(self.finished_at).filter(|(start, end)| start <= end);
         let mut retrieval = json!({
             "started_at": self.started_at,
@@ -177,12 +204,10 @@ impl Report {
             "status": self.status.as_ref().map(|status| curate("status", status, &mut elided)),
             "api_key": bounded("api_key", std::slice::from_ref(&self.api_key), &mut elided).pop(),
         });
-        for (name, payload, sent) in
-            [("request", &self.request, sent.request), ("response", &self.response, sent.response)]
-        {
+        for (name, payload) in [("request", &self.request), ("response", &self.response)] {
             let Some(payload) = payload else { continue };
             retrieval[name] = curate(name, payload, &mut elided);
-            let bytes = sent.map_or_else(|| json::canonical(payload).len(), |sent| sent.get().len());
+            let bytes = json::field_text(sent, name).map_or_else(|| json::canonical(payload).len(), str::len);
             retrieval[format!("{name}_bytes")] = bytes.into();
         }
         let spaces = bounded("spaces", &self.spaces, &mut elided);
@@ -198,17 +223,19 @@ impl Report {
     }
 }
 
-#[derive(Default, Deserialize)]
-struct AsSent<'a> {
-    #[serde(borrow)]
-    request: Option<&'a RawValue>,
-    #[serde(borrow)]
-    response: Option<&'a RawValue>,
-}
-
-/// Neither gRPC's OK nor an HTTP success.
-fn has_failed(status: &Value) -> bool {
-    status.get("code").unwrap_or(status).as_i64().is_some_and(|code| !matches!(code, 0 | 200..400))
+/// A code that is neither gRPC's OK nor an HTTP success; without a code, a word of failure.
+fn has_failed(status: &Value, reading: Reading) -> bool {
+    match status.get("code").unwrap_or(status).as_i64() {
+        Some(code) => !matches!(code, 0 | 200..400),
+        None if reading == Reading::Release01 => false,
+        // Each of gRPC's names but OK is a failure.
+        None => {
+            match status["code"].as_str().filter(|name| name.bytes().all(|byte| matches!(byte, b'A'..=b'Z' | b'_'))) {
+                Some(name) => !name.is_empty() && Outcome::of_value(&name.into()) != Some(Outcome::Success),
+                None => Outcome::of_value(status) == Some(Outcome::Failure),
+            }
+        }
+    }
 }
 
 fn bounded(path: &str, things: &[Labelled], elided: &mut Elided) -> Vec<Value> {
