@@ -45,7 +45,9 @@ impl Context {
 
     /// A client that names no tenant, for what belongs to the whole deployment.
     pub fn deployment_client(&self) -> Result<Client> {
-        let key = self.key.as_deref().filter(|key| !key.trim().is_empty());
+        // `$(cat FILE)` brings along the byte-order mark that Windows gave the file.
+        let key =
+            self.key.as_deref().map(|key| key.trim_start_matches('\u{feff}')).filter(|key| !key.trim().is_empty());
         let key =
             key.context("no key: set INDELIBLE_KEY or pass --key (`indelible serve` says where the root key is)")?;
         self.client_with(key)

@@ -39,8 +39,12 @@ pub fn future_time(text: &str) -> Result<Timestamp, String> {
     time(text, |now, duration| now + duration)
 }
 
+pub fn now() -> Timestamp {
+    Timestamp::default() + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
 fn time(text: &str, shift: impl Fn(Timestamp, Duration) -> Timestamp) -> Result<Timestamp, String> {
-    let now = Timestamp::default() + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let now = now();
     let is_digits = text.bytes().all(|byte| byte.is_ascii_digit());
     match duration(text) {
         _ if text == "now" => Ok(now),

@@ -2,6 +2,7 @@
 
 mod commands;
 mod context;
+mod files;
 mod filters;
 mod flags;
 mod output;
@@ -36,7 +37,7 @@ enum Command {
     /// Record an event from flags, or events from JSON
     Record(Box<commands::record::Args>),
     /// Import audit logs from files
-    Import(commands::import::Args),
+    Import(Box<commands::import::Args>),
     /// Search events, the newest first
     List(Box<commands::list::Args>),
     /// Show one event in full
@@ -79,7 +80,7 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
     match command {
         Command::Serve(args) => commands::serve::run(args, context).await,
         Command::Record(args) => commands::record::run(*args, context).await,
-        Command::Import(args) => commands::import::run(args, context).await,
+        Command::Import(args) => commands::import::run(*args, context).await,
         Command::List(args) => commands::list::run(*args, context).await,
         Command::Show(args) => commands::show::run(args, context).await,
         Command::Tail(args) => commands::tail::run(args, context).await,

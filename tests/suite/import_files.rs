@@ -77,6 +77,7 @@ fn json_layouts() -> Vec<String> {
         format!(r#"{{"Records":[]}}{{"n":1,"Records":[{a}],"more":{{"x":"]"}}}}{{"Records":[{b}]}}"#),
         format!(r#"{{"events":[]}}{{"events":[{a},{b}]}}"#),
         format!(r#"{{"kind":"EventList","apiVersion":"v1","metadata":{{}},"items":[{a},{b}]}}"#),
+        format!(r#"{{"by":"x","links":[{{"k":1}}],"data":{{"rows":[{a}],"n":1}},"z":[]}}{{"value":[{b}]}}"#),
         format!("{a}\n\u{feff}{b}\n"),
     ]
 }
@@ -213,7 +214,6 @@ fn a_bad_row_costs_only_itself() {
 fn an_unusable_file_is_refused_by_its_cause() {
     let plain = Options::default();
     assert!(failure("who,what\nu1,read\n", &plain).contains("--map action=COLUMN"));
-    assert!(failure("action,who,who\na,u1,u2\n", &plain).contains("two columns named \"who\""));
     assert!(failure("action,who\na,u1\n", &mapped(&[("actor.id", "whom")], None)).contains("no column \"whom\""));
     assert!(failure(*b"PK\x03\x04....", &plain).contains("save the sheet as CSV"));
     assert!(failure(&gzip(event("a").as_bytes())[..30], &plain).contains("cut or damaged"));
@@ -312,7 +312,7 @@ fn oversize_and_deep_records_are_rejected_and_passed() {
 }
 
 /// The same bytes, without end.
-struct Endless(Cursor<Vec<u8>>);
+pub struct Endless(pub Cursor<Vec<u8>>);
 
 impl Read for Endless {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {

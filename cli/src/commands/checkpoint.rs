@@ -9,9 +9,10 @@ use indelible_platform::{Secret, SystemRandom};
 use indelible_proof::checkpoint::Purpose;
 use serde_json::{Value, json};
 
-use super::verify::{keys_from_server, read_text};
+use super::verify::keys_from_server;
 use crate::{
     Context, Outcome,
+    files::read_text,
     output::{self, Column},
 };
 

@@ -50,8 +50,8 @@ pub struct Args {
 }
 
 fn destination(text: &str) -> Result<Value, String> {
-    let json = text.strip_prefix('@').map_or(Ok(text.to_owned()), std::fs::read_to_string);
-    serde_json::from_str(&json.map_err(|error| error.to_string())?).map_err(|error| format!("not JSON: {error}"))
+    let json = text.strip_prefix('@').map_or(Ok(text.to_owned()), |path| crate::files::read_text(path.as_ref()));
+    serde_json::from_str(&json.map_err(|error| format!("{error:#}"))?).map_err(|error| format!("not JSON: {error}"))
 }
 
 #[derive(Deserialize)]

@@ -1,16 +1,12 @@
 //! `indelible forwarder`
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context as _, Result, ensure};
 use indelible_client::{Error, segment};
 use serde_json::{Value, json};
 
-use crate::{Context, Outcome, flags, output::Column};
+use crate::{Context, Outcome, files::read_text, flags, output::Column};
 
 const FORWARDERS: &[Column] = &[
     ("ID", "/id"),
@@ -192,12 +188,6 @@ impl Options {
         }
         Ok(body)
     }
-}
-
-fn read_text(path: &Path) -> Result<String> {
-    let text =
-        if path == Path::new("-") { std::io::read_to_string(std::io::stdin()) } else { fs::read_to_string(path) };
-    text.with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// `--url` is easily given for `--endpoint`, which would hand the receiver the key and the secret.

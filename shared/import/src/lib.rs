@@ -3,15 +3,19 @@
 //! Bytes become text (`read::decode`), text becomes records (`read::json`, `read::csv`), and records become events
 //! (`map`). A bad record is an [`Entry`] like any other; only what makes the rest of the file unreadable is an [`Error`].
 
+mod earlier;
 mod map;
 mod read;
 mod reader;
+mod repeats;
 mod runs;
 
-pub use map::{DateOrder, Mapping, PRESETS, Preset};
+pub use earlier::EarlierReading;
+pub use map::{DateOrder, Mapping, NamedTenant, Origins, PRESETS, Preset};
 pub use read::Encoding;
-pub use reader::{Entry, Options, Reader, Ready};
-pub use runs::{Piece, RUN_RECORDS, Run, Runs, Sendable};
+pub use reader::{Entry, Options, Preview, Reader, Ready};
+pub use repeats::{Repeats, SourceId};
+pub use runs::{Identity, Piece, RUN_RECORDS, Run, Runs, Sendable};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

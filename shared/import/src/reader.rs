@@ -3,14 +3,15 @@
 use std::io::Read;
 
 use indelible_proof::{
-    input::{Remark, normalize},
+    Timestamp,
+    input::{Event, Normalizer, Remark, future_time},
     json,
     limits::EVENT_BYTES,
     record::SEAL_BYTES,
 };
 use serde_json::Value;
 
-use crate::{Encoding, Error, Mapping, read::Records};
+use crate::{EarlierReading, Encoding, Error, Mapping, NamedTenant, Origins, SourceId, map::Mapper, read::Records};
 
 const FOOTERS: [&str; 5] = ["total", "totals", "subtotal", "grand total", "sum"];
 
@@ -34,6 +35,8 @@ pub struct Entry {
     pub event: Result<Ready, Remark>,
     /// What was tidied. The server cannot repeat those of the parser, since it sees only the result.
     pub warnings: Vec<Remark>,
+    /// Its number among the records that release 0.1 found in the file, if it was one of them.
+    pub place_in_0_1: Option<u64>,
 }
 
 /// An event that passes the input rules.
@@ -44,24 +47,72 @@ pub struct Ready {
     pub has_time: bool,
     /// `None` if the record was an event already.
     pub preset: Option<String>,
+    /// With [`Mapping::tenant_from`], exactly the one that it is to go to.
+    pub tenants: Vec<NamedTenant>,
+    pub source_id: Option<SourceId>,
+    /// Only from a reader that is [`Reader::previewing`].
+    pub preview: Option<Box<Preview>>,
+}
+
+/// An event as the server would read it.
+#[derive(Debug)]
+pub struct Preview {
+    pub canonical: String,
+    pub occurred_at: Option<String>,
+    pub actor: Option<String>,
+    pub is_failure: bool,
+}
+
+impl Preview {
+    fn new(event: &Event, canonical: String) -> Self {
+        let (fields, text) = (event.fields(), |value: &Value| value.as_str().map(String::from));
+        let actor = ["id", "email", "name"].iter().find_map(|key| text(&fields["actor"][key]));
+        Self {
+            canonical,
+            occurred_at: fields.get("occurred_at").and_then(text),
+            actor,
+            is_failure: fields["outcome"] == "failure",
+        }
+    }
 }
 
 /// Ends after the first error.
 pub struct Reader {
     records: Records,
-    mapping: Mapping,
+    mapper: Mapper,
+    normalizer: Normalizer,
+    /// The present time, if the reader is previewing.
+    now: Option<Timestamp>,
     failed: bool,
 }
 
 impl Reader {
     /// Works out the compression, encoding and format from the first bytes.
     pub fn new(input: impl Read + Send + 'static, options: &Options) -> Result<Self, Error> {
-        Ok(Self { records: Records::open(Box::new(input), options)?, mapping: options.mapping.clone(), failed: false })
+        let (records, mapper) = (Records::open(Box::new(input), options)?, Mapper::new(options.mapping.clone()));
+        Ok(Self { records, mapper, normalizer: Normalizer::default(), now: None, failed: false })
+    }
+
+    /// Stands in for a server whose clock says `now`: each event gets a [`Preview`], and [`Self::origins`] is gathered.
+    #[must_use]
+    pub fn previewing(mut self, now: Timestamp) -> Self {
+        (self.now, self.mapper.origins) = (Some(now), Some(Origins::default()));
+        self
+    }
+
+    /// Of the records read so far.
+    pub fn origins(&self) -> Option<&Origins> {
+        self.mapper.origins.as_ref()
+    }
+
+    /// How release 0.1 read this file's records, given the same flags.
+    pub fn earlier_reading(&self, label: &str) -> EarlierReading {
+        EarlierReading::new(self.mapper.mapping.clone(), self.records.table().cloned(), label)
     }
 
     /// The header row, if the file is a table.
     pub fn header(&self) -> Option<&str> {
-        self.records.header()
+        self.records.table().map(|table| table.header())
     }
 
     /// About how many bytes of the input are done.
@@ -69,19 +120,25 @@ impl Reader {
         self.records.position()
     }
 
-    fn event(&self, record: Value, warnings: &mut Vec<Remark>) -> Result<Ready, Remark> {
-        let (event, preset) = self.mapping.apply(record, self.header().is_some(), warnings)?;
-        let event = Value::Object(event);
+    fn event(&mut self, record: Value, warnings: &mut Vec<Remark>) -> Result<Ready, Remark> {
+        let mapped = self.mapper.apply(record, self.records.table().is_some(), warnings)?;
+        let event = Value::Object(mapped.event);
         // Not canonical JSON: that writes 1e20 as an integer, which the server would then keep as a string.
         let text = event.to_string();
-        let (event, remarks) = normalize(event).map_err(|refusal| match refusal.field.as_str() {
+        let (event, remarks) = self.normalizer.normalize(event).map_err(|refusal| match refusal.field.as_str() {
             "action" if refusal.message == "is required" => {
                 Remark::new("action", "is required; say where it is with --from or --map action=POINTER")
             }
+            field if refusal.message.contains("success or failure") => {
+                let advice = format!(
+                    "is no word for success or failure; pass --map outcome={field}, and --translate if need be"
+                );
+                Remark::new(field, advice)
+            }
             _ => refusal,
         })?;
-        let stored_bytes = json::canonical_object(event.fields()).len() + SEAL_BYTES;
-        if stored_bytes.max(text.len()) > EVENT_BYTES {
+        let canonical = json::canonical_object(event.fields());
+        if (canonical.len() + SEAL_BYTES).max(text.len()) > EVENT_BYTES {
             return Err(Remark::new("", format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
         }
         let has_time = event.fields().contains_key("occurred_at");
@@ -94,7 +151,10 @@ impl Reader {
         if !has_time {
             warnings.push(Remark::new("occurred_at", "no time was found, so the event gets the time of its import"));
         }
-        Ok(Ready { json: text, has_time, preset: preset.map(String::from) })
+        warnings.extend(self.now.and_then(|now| future_time(&event, now)));
+        let source_id = SourceId::of(&event, mapped.tenants.first().map_or("", |tenant| &tenant.name));
+        let preview = self.now.map(|_| Box::new(Preview::new(&event, canonical)));
+        Ok(Ready { json: text, has_time, preset: mapped.preset, tenants: mapped.tenants, source_id, preview })
     }
 }
 
@@ -105,10 +165,16 @@ impl Iterator for Reader {
         if self.failed {
             return None;
         }
-        let record = self.records.next().inspect_err(|_| self.failed = true).transpose()?;
+        let record = self.records.next(&self.mapper.mapping).inspect_err(|_| self.failed = true).transpose()?;
         Some(record.map(|mut record| {
             let event = record.value.and_then(|value| self.event(value, &mut record.warnings));
-            Entry { line: record.line, text: record.text, event, warnings: record.warnings }
+            Entry {
+                line: record.line,
+                text: record.text,
+                event,
+                warnings: record.warnings,
+                place_in_0_1: record.place_in_0_1,
+            }
         }))
     }
 }

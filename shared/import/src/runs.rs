@@ -28,21 +28,54 @@ pub struct Sendable {
     pub text: Vec<u8>,
     pub event: Ready,
     pub warnings: Vec<indelible_proof::input::Remark>,
-    identity: [u8; 32],
+    pub place_in_0_1: Option<u64>,
+    identity: Identity,
 }
 
 impl Sendable {
     /// The key of a request that starts with this event. Further `variant`s are for when another file has taken one.
     pub fn idempotency_key(&self, variant: u32) -> String {
-        format!("import-{}-{variant}", hex::encode(&self.identity[..20]))
+        self.identity.idempotency_key(&self.event.json, variant)
+    }
+}
+
+/// What a key is made of, beside the event.
+#[derive(Clone, Copy, Debug)]
+pub struct Identity {
+    label: [u8; 32],
+    file: [u8; 32],
+    place: u64,
+}
+
+impl Identity {
+    pub fn idempotency_key(&self, event: &str, variant: u32) -> String {
+        let digest =
+            Sha256::digest([&self.label[..], &self.file, &self.place.to_be_bytes(), &Sha256::digest(event)].concat());
+        format!("import-{}-{variant}", hex::encode(&digest[..20]))
+    }
+}
+
+pub(crate) struct Identities {
+    label: [u8; 32],
+    /// The digest of the file's first event.
+    opening: Option<[u8; 32]>,
+}
+
+impl Identities {
+    pub fn new(label: &str) -> Self {
+        Self { label: Sha256::digest(label).into(), opening: None }
+    }
+
+    pub fn of(&mut self, event: &str, has_time: bool, place: u64) -> Identity {
+        let opening = *self.opening.get_or_insert_with(|| Sha256::digest(event).into());
+        // Without a time, equal records in different files may well be different events.
+        Identity { label: self.label, file: if has_time { [0; 32] } else { opening }, place }
     }
 }
 
 pub struct Runs {
     reader: Reader,
-    label: [u8; 32],
-    /// The digest of the file's first event.
-    opening: Option<[u8; 32]>,
+    identities: Identities,
     records: u64,
     /// What ended the last run.
     held: Option<Result<Piece, Error>>,
@@ -51,19 +84,11 @@ pub struct Runs {
 impl Runs {
     /// Files read under different labels are never taken for one another.
     pub fn new(reader: Reader, label: &str) -> Self {
-        Self { reader, label: Sha256::digest(label).into(), opening: None, records: 0, held: None }
+        Self { reader, identities: Identities::new(label), records: 0, held: None }
     }
 
     pub fn reader(&self) -> &Reader {
         &self.reader
-    }
-
-    fn identify(&mut self, event: &Ready) -> [u8; 32] {
-        let digest: [u8; 32] = Sha256::digest(&event.json).into();
-        let opening = *self.opening.get_or_insert(digest);
-        // Without a time, equal records in different files may well be different events.
-        let file = if event.has_time { [0; 32] } else { opening };
-        Sha256::digest([&self.label[..], &file, &self.records.to_be_bytes(), &digest].concat()).into()
     }
 }
 
@@ -77,10 +102,11 @@ impl Iterator for Runs {
         {
             self.records += 1;
             match entry {
-                Ok(Entry { line, text, event: Ok(event), warnings }) => {
+                Ok(Entry { line, text, event: Ok(event), warnings, place_in_0_1 }) => {
                     // A run of records that are mostly padding must not be held whole.
                     let text = if text.len() > 2 * EVENT_BYTES { event.json.clone().into_bytes() } else { text };
-                    run.push(Sendable { identity: self.identify(&event), line, text, event, warnings });
+                    let identity = self.identities.of(&event.json, event.has_time, self.records);
+                    run.push(Sendable { line, text, event, warnings, place_in_0_1, identity });
                 }
                 other => self.held = Some(other.map(Piece::Rejected)),
             }

@@ -27,9 +27,16 @@ pub struct Summary {
     pub imported: u64,
     pub already_imported: u64,
     pub rejected: u64,
+    /// Left out by `--skip-repeats`.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub skipped: u64,
     pub warnings: u64,
     #[serde(skip)]
     is_dry_run: bool,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Display for Summary {
@@ -40,10 +47,15 @@ impl Display for Summary {
         }
         write!(f, ": {} {}", self.imported, if self.is_dry_run { "to import" } else { "imported" })?;
         let warnings = if self.warnings == 1 { "warning" } else { "warnings" };
-        [(self.already_imported, "already there"), (self.rejected, "rejected"), (self.warnings, warnings)]
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .try_for_each(|(count, what)| write!(f, ", {count} {what}"))
+        [
+            (self.already_imported, "already there"),
+            (self.skipped, "skipped as repeats"),
+            (self.rejected, "rejected"),
+            (self.warnings, warnings),
+        ]
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .try_for_each(|(count, what)| write!(f, ", {count} {what}"))
     }
 }
 
@@ -85,6 +97,10 @@ pub(super) struct Report<'a> {
     rejects: Option<&'a mut Rejects>,
     /// By message. Messages quote no values, so there are few.
     warnings: BTreeMap<String, u64>,
+    /// What the reader has said. The server applies the same rules, and says much of it again for each request.
+    own_messages: BTreeSet<String>,
+    /// The line of the first repeat that was not skipped, and how many there were.
+    repeats: Option<(u64, u64)>,
 }
 
 impl<'a> Report<'a> {
@@ -105,6 +121,8 @@ impl<'a> Report<'a> {
             header: header.map(String::from),
             rejects,
             warnings: BTreeMap::new(),
+            own_messages: BTreeSet::new(),
+            repeats: None,
         }
     }
 
@@ -112,15 +130,34 @@ impl<'a> Report<'a> {
         self.summary.imported += records.len() as u64;
         self.note_presets(records);
         for (index, record) in records.iter().enumerate() {
-            record.warnings.iter().for_each(|warning| self.warn(record.line, &warning.field, &warning.message));
-            let is_news = |warning: &&Remark| {
-                warning.index == Some(index) && record.warnings.iter().all(|own| own.message != warning.message)
-            };
-            from_server
-                .iter()
-                .filter(is_news)
-                .for_each(|warning| self.warn(record.line, &warning.field, &warning.message));
+            self.warn_of(record);
+            for warning in from_server.iter().filter(|warning| warning.index == Some(index)) {
+                if !self.own_messages.contains(&warning.message) && !names_tenant(record, &warning.field) {
+                    self.warn(record.line, &warning.field, &warning.message);
+                }
+            }
         }
+    }
+
+    pub fn warn_of(&mut self, record: &Sendable) {
+        for warning in record.warnings.iter().filter(|warning| !names_tenant(record, &warning.field)) {
+            if !self.own_messages.contains(&warning.message) {
+                self.own_messages.insert(warning.message.clone());
+            }
+            self.warn(record.line, &warning.field, &warning.message);
+        }
+    }
+
+    pub fn repeated(&mut self, line: u64, is_skipped: bool) {
+        match is_skipped {
+            true => self.summary.skipped += 1,
+            false => self.repeats.get_or_insert((line, 0)).1 += 1,
+        }
+    }
+
+    /// Of a record that today's rules reject, and that release 0.1 sent.
+    pub fn already_imported_otherwise(&mut self) {
+        self.summary.already_imported += 1;
     }
 
     pub fn already_imported(&mut self, records: &[Sendable]) {
@@ -129,7 +166,11 @@ impl<'a> Report<'a> {
     }
 
     fn note_presets(&mut self, records: &[Sendable]) {
-        self.summary.presets.extend(records.iter().filter_map(|record| record.event.preset.clone()));
+        for preset in records.iter().filter_map(|record| record.event.preset.as_ref()) {
+            if !self.summary.presets.contains(preset) {
+                self.summary.presets.insert(preset.clone());
+            }
+        }
     }
 
     pub fn reject(&mut self, line: u64, cause: impl Display, record: &[u8]) -> Result<()> {
@@ -164,8 +205,13 @@ impl<'a> Report<'a> {
         self.pausing_the_bar(|| output::note(text));
     }
 
-    pub fn finish(self) -> Summary {
+    pub fn finish(mut self) -> Summary {
         self.bar.finish_and_clear();
+        if let Some((line, count)) = self.repeats {
+            let records = if count == 1 { "1 record repeats".into() } else { format!("{count} records repeat") };
+            let message = "the source id of an earlier one, from this line on; --skip-repeats leaves repeats out";
+            self.warn(line, "", &format!("{records} {message}"));
+        }
         for (message, count) in self.warnings.iter().filter(|(_, count)| **count > WARNINGS_SHOWN) {
             output::note(format_args!(
                 "{}: {} more times: warning: {message}",
@@ -175,4 +221,9 @@ impl<'a> Report<'a> {
         }
         self.summary
     }
+}
+
+/// Such a field is checked against the tenants, which says more than the input rules can.
+fn names_tenant(record: &Sendable, field: &str) -> bool {
+    record.event.tenants.iter().any(|tenant| tenant.column.replace([' ', '-'], "_") == field)
 }

@@ -2,7 +2,7 @@
 //!
 //! The server's idempotency records are the only state, so a rerun works from any machine.
 
-use std::time::Duration;
+use std::{collections::HashMap, time::Duration};
 
 use anyhow::{Result, bail};
 use futures::future::try_join_all;
@@ -20,18 +20,20 @@ const PATIENT: Retry =
 /// Long enough for a queued request to be redelivered after a consumer's crash.
 const QUEUE_PATIENCE: Duration = Duration::from_secs(900);
 /// Every new file pays one lookup for each of these, so only a few corrected records are expected at its very top.
-const OPENING_LOOKAHEAD: usize = 4;
+pub(super) const OPENING_LOOKAHEAD: usize = 4;
 /// Paid once by a file that has grown, where its new part begins.
-const RESUMED_LOOKAHEAD: usize = RUN_RECORDS as usize;
+pub(super) const RESUMED_LOOKAHEAD: usize = RUN_RECORDS as usize;
 const CONCURRENT_LOOKUPS: usize = 4;
 /// Different files that share an event at the same place.
-const MAX_VARIANTS: u32 = 256;
+pub(super) const MAX_VARIANTS: u32 = 256;
 
 pub(super) struct Sender {
     client: Client,
     /// For how many more new events to look for the start of an earlier request. It finds one when the events in
     /// between were rejected then and have been corrected since.
     lookahead: usize,
+    /// What the lookups since the last request found: the length of each key's request, if it has one.
+    lookups: HashMap<String, Option<usize>>,
 }
 
 enum Answer {
@@ -43,8 +45,8 @@ enum Answer {
 }
 
 impl Sender {
-    pub fn new(client: &Client) -> Self {
-        Self { client: client.clone(), lookahead: OPENING_LOOKAHEAD }
+    pub fn new(client: Client) -> Self {
+        Self { client, lookahead: OPENING_LOOKAHEAD, lookups: HashMap::new() }
     }
 
     pub async fn send(&mut self, mut run: &[Sendable], report: &mut Report<'_>) -> Result<()> {
@@ -60,7 +62,7 @@ impl Sender {
         let mut variant = 0;
         while variant < MAX_VARIANTS {
             let key = run[0].idempotency_key(variant);
-            let recorded = match self.post(&key, &run[..length]).await? {
+            let recorded = match self.post(&key, texts(&run[..length])).await? {
                 Answer::Accepted(recorded) => recorded,
                 Answer::Refused(0, cause) => {
                     report.reject(run[0].line, Remark { index: None, ..cause }, &run[0].text)?;
@@ -98,44 +100,65 @@ impl Sender {
     }
 
     /// As much as fits a request, but no further than where an earlier request started.
-    async fn first_part(&self, run: &[Sendable]) -> Result<usize> {
+    async fn first_part(&mut self, run: &[Sendable]) -> Result<usize> {
         let mut bytes = 0;
         let fits = |record: &&Sendable| {
             bytes += record.event.json.len();
             bytes <= BATCH_BYTES
         };
         let length = run.iter().take_while(fits).count();
-        if self.lookahead == 0 || length == 1 || self.starts_a_request(&run[0]).await? {
+        if self.lookahead == 0 || length == 1 {
             return Ok(length);
         }
-        let candidates = &run[1..length.min(self.lookahead + 1)];
-        for (group, records) in candidates.chunks(CONCURRENT_LOOKUPS).enumerate() {
-            let known = try_join_all(records.iter().map(|record| self.starts_a_request(record))).await?;
-            if let Some(index) = known.iter().position(|is_known| *is_known) {
-                return Ok(1 + group * CONCURRENT_LOOKUPS + index);
-            }
-        }
-        Ok(length)
+        let keys = run[..length.min(self.lookahead + 1)].iter().map(|record| record.idempotency_key(0));
+        Ok(self.first_known(keys).await?.filter(|index| *index > 0).unwrap_or(length))
     }
 
-    async fn starts_a_request(&self, record: &Sendable) -> Result<bool, Error> {
-        match self.client.receipts(&record.idempotency_key(0)).await {
-            Err(Error::NotFound(_)) => Ok(false),
-            answer => answer.map(|_| true),
+    /// The index of the first key that a request was sent under. The very first is the likeliest, and is asked alone.
+    pub async fn first_known(&mut self, mut keys: impl Iterator<Item = String>) -> Result<Option<usize>> {
+        let mut asked = 0;
+        loop {
+            let group: Vec<_> = keys.by_ref().take(if asked == 0 { 1 } else { CONCURRENT_LOOKUPS }).collect();
+            let lengths = try_join_all(group.iter().map(|key| self.length_of(key))).await?;
+            let found = lengths.iter().position(Option::is_some);
+            if group.is_empty() {
+                return Ok(None);
+            }
+            self.lookups.extend(group.into_iter().zip(lengths.iter().copied()));
+            if let Some(index) = found {
+                return Ok(Some(asked + index));
+            }
+            asked += lengths.len();
         }
+    }
+
+    /// The number of events in the request that was sent under the key, once they are in the chain.
+    pub async fn length_of(&self, key: &str) -> Result<Option<usize>, Error> {
+        if let Some(length) = self.lookups.get(key) {
+            return Ok(*length);
+        }
+        let receipts = match self.client.receipts(key).await {
+            Err(Error::NotFound(_)) => return Ok(None),
+            answer => answer?,
+        };
+        Ok(Some(self.client.wait_for_receipts(&Recorded { receipts, ..replayed(key) }, QUEUE_PATIENCE).await?.len()))
+    }
+
+    /// Whether these are the events that were sent under a key that is taken.
+    pub async fn replays(&mut self, key: &str, events: impl Iterator<Item = &str>) -> Result<bool> {
+        let replays = matches!(self.post(key, events).await?, Answer::Accepted(_));
+        if replays {
+            self.lookahead = RESUMED_LOOKAHEAD;
+        }
+        Ok(replays)
     }
 
     /// The key's request had another length if the file has grown since. Its receipts tell the length, and sending
     /// that many again lets the server confirm that they are the same events.
     async fn replay_earlier(&mut self, key: &str, run: &[Sendable]) -> Result<Option<Recorded>> {
-        let earlier =
-            Recorded { idempotency_key: key.to_owned(), receipts: None, warnings: Vec::new(), replayed: true };
-        let length = self.client.wait_for_receipts(&earlier, QUEUE_PATIENCE).await?.len();
-        let Some(part) = run.get(..length).filter(|part| !part.is_empty()) else { return Ok(None) };
-        Ok(match self.post(key, part).await? {
-            Answer::Accepted(_) => Some(earlier),
-            Answer::Taken | Answer::Refused(..) => None,
-        })
+        let part = self.length_of(key).await?.and_then(|length| run.get(..length));
+        let Some(part) = part.filter(|part| !part.is_empty()) else { return Ok(None) };
+        Ok(self.replays(key, texts(part)).await?.then(|| replayed(key)))
     }
 
     /// Waits until the request is in the chain, and gives its number of events.
@@ -146,9 +169,10 @@ impl Sender {
         }
     }
 
-    async fn post(&mut self, key: &str, events: &[Sendable]) -> Result<Answer> {
-        let texts: Vec<_> = events.iter().map(|record| record.event.json.as_str()).collect();
-        let answer = match self.client.record_json(key, texts.join("\n")).await {
+    async fn post(&mut self, key: &str, events: impl Iterator<Item = &str>) -> Result<Answer> {
+        let events: Vec<_> = events.collect();
+        self.lookups.clear();
+        let answer = match self.client.record_json(key, events.join("\n")).await {
             Ok(recorded) => Answer::Accepted(recorded),
             Err(Error::Conflict(_)) => Answer::Taken,
             Err(error) => {
@@ -166,4 +190,12 @@ impl Sender {
         self.client = self.client.clone().with_retry(PATIENT);
         Ok(answer)
     }
+}
+
+fn texts(records: &[Sendable]) -> impl Iterator<Item = &str> {
+    records.iter().map(|record| record.event.json.as_str())
+}
+
+fn replayed(key: &str) -> Recorded {
+    Recorded { idempotency_key: key.to_owned(), receipts: None, warnings: Vec::new(), replayed: true }
 }

@@ -1,25 +1,13 @@
-//! Keys and small files, as an auditor keeps them.
+//! Keys, as an auditor keeps them.
 
-use std::{fs::File, io::Read, path::Path};
+use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
 use indelible_client::Client;
 use indelible_proof::note::VerifierKey;
 use serde_json::Value;
 
-/// Far above a proof of the largest event.
-const MAX_FILE_BYTES: u64 = 4 << 20;
-
-/// A file's text with Unix line ends, also when a Windows shell has saved it as UTF-16 or with CRLF.
-pub fn read_text(path: &Path) -> Result<String> {
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
-    read.with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "{} is too large for a key, a checkpoint or a proof", path.display());
-    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
-    ensure!(!is_damaged, "{} is not text", path.display());
-    Ok(format!("{}\n", text.replace("\r\n", "\n").trim_end()))
-}
+use crate::files::read_text;
 
 /// Each argument is a key, or a file of them: one a line, or the JSON of the public-keys route.
 pub fn verifier_keys(arguments: &[String]) -> Result<Vec<VerifierKey>> {

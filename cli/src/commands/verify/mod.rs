@@ -10,10 +10,10 @@ use std::path::PathBuf;
 use anyhow::{Result, bail, ensure};
 use serde_json::Value;
 
-pub use evidence::{keys_from_server, read_text};
+pub use evidence::keys_from_server;
 pub use online::check_on_server;
 
-use crate::{Context, Outcome, output};
+use crate::{Context, Outcome, files::read_text, output};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -4,7 +4,8 @@ use anyhow::{Context as _, Result, ensure};
 use indelible_proof::{inclusion::EventProof, note::VerifierKey};
 use serde_json::json;
 
-use super::{Verdict, read_text};
+use super::Verdict;
+use crate::files::read_text;
 
 pub fn check(path: &Path, keys: &[VerifierKey]) -> Result<Verdict> {
     ensure!(path.exists(), "cannot read {}: there is no such file or folder", path.display());

@@ -3,18 +3,27 @@
 use std::{collections::BTreeMap, sync::LazyLock};
 
 use serde::Deserialize;
-use serde_json::Value;
 
-use super::select::{Place, Source};
+use super::{
+    DateOrder,
+    fields::{Fields, Place},
+    select::Source,
+};
 use crate::Error;
 
-/// The built-in presets, in the order in which they are tried.
-pub const PRESETS: [(&str, &str); 4] = [
+/// The built-in presets.
+pub const PRESETS: [(&str, &str); 8] = [
     ("cloudtrail", include_str!("../../presets/cloudtrail.json")),
     ("okta", include_str!("../../presets/okta.json")),
     ("github", include_str!("../../presets/github.json")),
     ("kubernetes", include_str!("../../presets/kubernetes.json")),
+    ("m365", include_str!("../../presets/m365.json")),
+    ("entra", include_str!("../../presets/entra.json")),
+    ("azure", include_str!("../../presets/azure.json")),
+    ("vault", include_str!("../../presets/vault.json")),
 ];
+/// So many of [`PRESETS`], from the first, were in release 0.1.
+pub(super) const PRESETS_OF_0_1: usize = 4;
 
 pub(super) static DETECTABLE: LazyLock<Vec<Preset>> =
     LazyLock::new(|| PRESETS.iter().map(|(name, text)| built_in(name, text)).collect());
@@ -23,8 +32,8 @@ pub(super) static DETECTABLE: LazyLock<Vec<Preset>> =
 pub(super) static GENERIC: LazyLock<Preset> =
     LazyLock::new(|| built_in("mapped", include_str!("../../presets/generic.json")));
 
-fn built_in(name: &str, text: &str) -> Preset {
-    Preset::parse(name, text).expect("the built-in presets are valid")
+pub(super) fn built_in(name: &str, text: &str) -> Preset {
+    Preset { is_built_in: true, ..Preset::parse(name, text).expect("the built-in presets are valid") }
 }
 
 const TEXT_FIELDS: [&str; 6] = ["action", "occurred_at", "category", "outcome", "project", "external_id"];
@@ -36,11 +45,20 @@ const FREE_FIELDS: [&str; 4] = ["related", "before", "after", "diff"];
 pub struct Preset {
     #[serde(skip)]
     pub(super) name: String,
+    #[serde(skip)]
+    pub(super) is_built_in: bool,
     /// Where the record is when it comes wrapped, as by EventBridge.
     envelope: Option<Place>,
     /// A record is of this log if it has every place of any one list.
     #[serde(default)]
     detect: Vec<Vec<Place>>,
+    /// The log's times are in UTC, even if they do not say so.
+    #[serde(default)]
+    pub(super) utc: bool,
+    pub(super) date_order: Option<DateOrder>,
+    /// The log may tell of a failure by its action alone.
+    #[serde(default)]
+    pub(super) action_may_name_failure: bool,
     pub(super) fields: BTreeMap<String, Vec<Source>>,
 }
 
@@ -56,18 +74,22 @@ impl Preset {
         Ok(Self { name: name.to_owned(), ..preset })
     }
 
-    /// The record itself, or what its envelope holds.
-    pub(super) fn unwrapped<'a>(&self, record: &'a Value) -> &'a Value {
-        let inner = self.envelope.as_ref().and_then(|envelope| envelope.find(record));
-        inner.filter(|inner| inner.is_object() && !self.matches(record)).unwrap_or(record)
+    pub(super) fn sources(&self, field: &str) -> &[Source] {
+        self.fields.get(field).map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn recognises(&self, record: &Value) -> bool {
-        self.matches(self.unwrapped(record))
+    /// The envelope, if the record came in it.
+    pub(super) fn envelope_of(&self, record: &Fields<'_>) -> Option<&Place> {
+        self.envelope.as_ref().filter(|envelope| record.object(envelope).is_some() && !self.matches(record))
     }
 
-    fn matches(&self, record: &Value) -> bool {
-        self.detect.iter().any(|places| places.iter().all(|place| place.find(record).is_some()))
+    pub(super) fn recognises(&self, record: &Fields<'_>) -> bool {
+        let inner = || self.envelope.as_ref().and_then(|envelope| record.object(envelope));
+        self.matches(record) || inner().is_some_and(|inner| self.matches(&Fields::new(&inner, record.kind)))
+    }
+
+    pub(super) fn matches(&self, record: &Fields<'_>) -> bool {
+        self.detect.iter().any(|places| places.iter().all(|place| record.has(place)))
     }
 }
 

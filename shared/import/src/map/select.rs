@@ -1,4 +1,4 @@
-//! Picking a value out of a record.
+//! Making a field's value out of a record.
 
 use std::{borrow::Cow, collections::BTreeMap};
 
@@ -6,48 +6,10 @@ use indelible_proof::json;
 use serde::Deserialize;
 use serde_json::Value;
 
-/// Whether two names differ only in letter case and separators: `actor.id`, `actorId` and `Actor ID` are one name.
-pub(super) fn same_name(left: &str, right: &str) -> bool {
-    fn letters(name: &str) -> impl Iterator<Item = u8> {
-        name.bytes().filter(|byte| !matches!(byte, b'_' | b'-' | b'.' | b' ')).map(|byte| byte.to_ascii_lowercase())
-    }
-    letters(left).eq(letters(right))
-}
+use super::fields::{Fields, Place};
 
-/// A JSON pointer or a column's name.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(from = "String")]
-pub(super) struct Place {
-    steps: Vec<String>,
-    /// The name of the column that holds it, if the record is flat.
-    pub column: String,
-}
-
-impl From<String> for Place {
-    fn from(text: String) -> Self {
-        match text.strip_prefix('/') {
-            Some(pointer) => {
-                let steps: Vec<_> = pointer.split('/').map(|step| step.replace("~1", "/").replace("~0", "~")).collect();
-                Self { column: steps.join("."), steps }
-            }
-            None => Self { steps: text.split('.').map(String::from).collect(), column: text },
-        }
-    }
-}
-
-impl Place {
-    /// Null and the empty string count as absent.
-    pub fn find<'a>(&self, record: &'a Value) -> Option<&'a Value> {
-        let step = |value: &'a Value, step: &String| match value {
-            Value::Array(items) => items.get(step.parse::<usize>().ok()?),
-            _ => value.get(step),
-        };
-        let respelled =
-            || record.as_object()?.iter().find(|(key, _)| same_name(key, &self.column)).map(|(_, value)| value);
-        let found = self.steps.iter().try_fold(record, step).or_else(|| record.get(&self.column)).or_else(respelled);
-        found.filter(|value| !value.is_null() && *value != "")
-    }
-}
+/// From a value, or from the start of one and `*`, to what it means.
+pub(super) type Translation = BTreeMap<String, String>;
 
 #[derive(Clone, Debug)]
 enum Part {
@@ -60,20 +22,22 @@ enum Part {
 #[serde(try_from = "Written")]
 pub(super) struct Source {
     parts: Vec<Part>,
-    when: Option<Place>,
+    pub when: Option<Place>,
+    /// Holds the name of the key to take, where the source is an object.
+    key: Option<Place>,
     strip: Option<String>,
-    values: Option<BTreeMap<String, String>>,
+    values: Option<Translation>,
 }
 
 #[derive(Deserialize)]
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "expected a pointer, or an object with from, when, strip and values"
+    expecting = "expected a pointer, or an object with from, when, key, strip and values"
 )]
 enum Written {
     Short(String),
-    Long { from: String, when: Option<Place>, strip: Option<String>, values: Option<BTreeMap<String, String>> },
+    Long { from: String, when: Option<Place>, key: Option<Place>, strip: Option<String>, values: Option<Translation> },
 }
 
 impl TryFrom<Written> for Source {
@@ -82,7 +46,9 @@ impl TryFrom<Written> for Source {
     fn try_from(written: Written) -> Result<Self, String> {
         match written {
             Written::Short(from) => Self::new(&from),
-            Written::Long { from, when, strip, values } => Ok(Self { when, strip, values, ..Self::new(&from)? }),
+            Written::Long { from, when, key, strip, values } => {
+                Ok(Self { when, key, strip, values, ..Self::new(&from)? })
+            }
         }
     }
 }
@@ -96,7 +62,7 @@ impl Source {
             None if text.starts_with('/') || !text.contains('{') => vec![Part::Place(text.to_owned().into())],
             None => template(text)?,
         };
-        Ok(Self { parts, when: None, strip: None, values: None })
+        Ok(Self { parts, when: None, key: None, strip: None, values: None })
     }
 
     pub fn places(&self) -> impl Iterator<Item = &Place> {
@@ -106,18 +72,27 @@ impl Source {
         })
     }
 
-    pub fn select(&self, record: &Value) -> Option<Value> {
-        if self.when.as_ref().is_some_and(|place| place.find(record).is_none()) {
+    pub fn select(&self, record: &Fields<'_>) -> Option<Value> {
+        if self.when.as_ref().is_some_and(|place| !record.has(place)) {
             return None;
         }
-        if let ([Part::Place(place)], None, None) = (&self.parts[..], &self.strip, &self.values) {
-            return place.find(record).cloned();
-        }
         let mut text = String::new();
-        for part in &self.parts {
-            match part {
-                Part::Text(constant) => text.push_str(constant),
-                Part::Place(place) => text.push_str(&scalar_text(place.find(record)?)?),
+        if let [Part::Place(place)] = &self.parts[..] {
+            let found = record.find(place)?;
+            let value = match &self.key {
+                Some(key) => Cow::Borrowed(found.get(record.find(key)?.as_str()?)?),
+                None => found,
+            };
+            if self.strip.is_none() && self.values.is_none() {
+                return Some(value.into_owned());
+            }
+            text.push_str(&scalar_text(&value)?);
+        } else {
+            for part in &self.parts {
+                match part {
+                    Part::Text(constant) => text.push_str(constant),
+                    Part::Place(place) => text.push_str(&scalar_text(&*record.find(place)?)?),
+                }
             }
         }
         if let Some(unwanted) = &self.strip {
@@ -126,6 +101,20 @@ impl Source {
         match &self.values {
             Some(values) => translate(values, &text).map(Value::from),
             None => Some(text.into()),
+        }
+    }
+
+    /// As `--map` would take it, in the record's own spelling.
+    pub fn describe(&self, record: &Fields<'_>) -> String {
+        let part = |part: &Part| match part {
+            Part::Text(text) => text.clone(),
+            Part::Place(place) => format!("{{{}}}", record.spelling(place)),
+        };
+        match (&self.parts[..], &self.when) {
+            ([Part::Place(place)], _) => record.spelling(place),
+            ([Part::Text(constant)], None) => format!("={constant}"),
+            ([Part::Text(constant)], Some(place)) => format!("={constant} if {}", record.spelling(place)),
+            (parts, _) => parts.iter().map(part).collect(),
         }
     }
 }
@@ -150,7 +139,7 @@ pub(super) fn scalar_text(value: &Value) -> Option<Cow<'_, str>> {
 }
 
 /// An exact entry, else the longest that ends in `*` and starts the text. Letter case is ignored.
-fn translate<'a>(values: &'a BTreeMap<String, String>, text: &str) -> Option<&'a str> {
+pub(super) fn translate<'a>(values: &'a Translation, text: &str) -> Option<&'a str> {
     let closeness = |pattern: &str| match pattern.strip_suffix('*') {
         Some(prefix) => text.get(..prefix.len())?.eq_ignore_ascii_case(prefix).then_some(prefix.len()),
         None => text.eq_ignore_ascii_case(pattern).then_some(usize::MAX),

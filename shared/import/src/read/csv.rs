@@ -2,6 +2,8 @@
 //!
 //! The `csv` crate never fails: it lets one stray quote swallow the rows after it. Here that costs one line.
 
+use std::collections::HashSet;
+
 use indelible_proof::input::Remark;
 use serde_json::{Map, Value};
 
@@ -13,18 +15,20 @@ const HEAD_BYTES: usize = 64 * 1024;
 /// Excel's own limit. It bounds the memory of a row of nothing but delimiters.
 const MAX_COLUMNS: usize = 16_384;
 
-pub(super) struct Table {
+#[derive(Clone)]
+pub(crate) struct Table {
     delimiter: u8,
     header: String,
     /// Without any unnamed ones at the end.
     columns: Vec<String>,
     /// For the first record to carry.
     warnings: Vec<Remark>,
+    rows: u64,
 }
 
 impl Table {
     /// If there is no header, `text` stays where it was.
-    pub fn find(text: &mut Text, options: &Options) -> Result<Self, Error> {
+    pub(super) fn find(text: &mut Text, options: &Options) -> Result<Self, Error> {
         let head = text.peek(HEAD_BYTES)?.to_vec();
         let Header { start, length, delimiter, names, .. } = Header::find(&head, text.charset, options)?;
         options.mapping.check_columns(&names)?;
@@ -35,14 +39,25 @@ impl Table {
         }
         let header = text.take(length);
         let header = text.charset.decode(&header, &mut warnings).unwrap_or_default().into_owned();
-        Ok(Self { delimiter, header, columns: columns(&names)?, warnings })
+        Ok(Self { delimiter, header, columns: columns(&names, &mut warnings), warnings, rows: 0 })
     }
 
     pub fn header(&self) -> &str {
         &self.header
     }
 
-    pub fn next(&mut self, text: &mut Text) -> Result<Option<Record>, Error> {
+    pub(super) fn next(&mut self, text: &mut Text) -> Result<Option<Record>, Error> {
+        self.rows += 1;
+        Ok(self.next_row(text)?.map(|record| Record { place_in_0_1: Some(self.rows), ..record }))
+    }
+
+    /// Reads the text of a record again.
+    pub fn reread(&self, row: &str) -> Option<Value> {
+        let Scan::Row(cells, _) = scan(row.as_bytes(), self.delimiter, true) else { return None };
+        self.named(&cells).ok()
+    }
+
+    fn next_row(&mut self, text: &mut Text) -> Result<Option<Record>, Error> {
         while text.skip_while(|byte| matches!(byte, b'\r' | b'\n' | 0x1a))?.is_some() {
             let line = text.line;
             let scanned = loop {
@@ -62,7 +77,7 @@ impl Table {
             let bytes = text.take_until(|bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
             return Ok(Some(match bytes.len() > RECORD_BYTES {
                 true => Record::oversize(line, bytes),
-                false => Record { line, text: bytes, value: Err(Remark::new("", cause)), warnings: Vec::new() },
+                false => Record::rejected(line, bytes, cause),
             }));
         }
         Ok(None)
@@ -73,7 +88,7 @@ impl Table {
         let mut warnings = Vec::new();
         let decoded = match text.charset.decode(&bytes, &mut warnings) {
             Ok(decoded) => decoded.into_owned(),
-            Err(cause) => return Some(Record { line, text: bytes, value: Err(cause), warnings }),
+            Err(cause) => return Some(Record::new(line, bytes, Err(cause), warnings)),
         };
         if decoded.as_bytes() != bytes
             && let Scan::Row(cells, _) = scan(decoded.as_bytes(), self.delimiter, true)
@@ -85,36 +100,47 @@ impl Table {
     }
 
     fn decoded_record(&mut self, line: u64, cells: &[Vec<u8>], row: String) -> Option<Record> {
-        let filled = cells.iter().rposition(|cell| !cell.trim_ascii().is_empty())? + 1;
-        if row.trim_start_matches('\u{feff}') == self.header {
+        if filled(cells) == 0 || row.trim_start_matches('\u{feff}') == self.header {
             return None;
         }
+        Some(Record::new(line, row.into_bytes(), self.named(cells), std::mem::take(&mut self.warnings)))
+    }
+
+    fn named(&self, cells: &[Vec<u8>]) -> Result<Value, Remark> {
         // A cut row may have lost its outcome, and would then pass for a success.
-        let value = if filled > self.columns.len() || cells.len() < self.columns.len() {
-            Err(Remark::new(
-                "",
-                format!("the row has {} cells, but the header has {}", cells.len(), self.columns.len()),
-            ))
-        } else {
-            let field = |(name, cell): (&String, &Vec<u8>)| (name.clone(), String::from_utf8_lossy(cell).into());
-            Ok(Value::Object(Map::from_iter(
-                self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()).map(field),
-            )))
-        };
-        Some(Record { line, text: row.into_bytes(), value, warnings: std::mem::take(&mut self.warnings) })
+        if filled(cells) > self.columns.len() || cells.len() < self.columns.len() {
+            let cause = format!("the row has {} cells, but the header has {}", cells.len(), self.columns.len());
+            return Err(Remark::new("", cause));
+        }
+        let field = |(name, cell): (&String, &Vec<u8>)| (name.clone(), String::from_utf8_lossy(cell).into());
+        let fields = self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()).map(field);
+        Ok(Value::Object(Map::from_iter(fields)))
     }
 }
 
-fn columns(names: &[String]) -> Result<Vec<String>, Error> {
+/// The number of cells, without the empty ones at the end.
+fn filled(cells: &[Vec<u8>]) -> usize {
+    cells.iter().rposition(|cell| !cell.trim_ascii().is_empty()).map_or(0, |last| last + 1)
+}
+
+/// A column without a name, or with that of an earlier one, is told apart by its number.
+fn columns(names: &[String], warnings: &mut Vec<Remark>) -> Vec<String> {
     let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-    let name =
-        |(index, name): (usize, &String)| if name.is_empty() { format!("column_{}", index + 1) } else { name.clone() };
-    let columns: Vec<_> = names[..named].iter().enumerate().map(name).collect();
-    let mut seen = std::collections::HashSet::new();
-    match columns.iter().find(|name| !seen.insert(*name)) {
-        Some(name) => Err(Error::Format(format!("the header has two columns named {name:?}; rename one"))),
-        None => Ok(columns),
-    }
+    let (mut taken, mut seen) = (names.iter().cloned().collect::<HashSet<_>>(), HashSet::new());
+    let column = |(index, name): (usize, &String)| {
+        if !name.is_empty() && seen.insert(name.clone()) {
+            return name.clone();
+        }
+        let mut numbered = format!("{}_{}", if name.is_empty() { "column" } else { name }, index + 1);
+        while !taken.insert(numbered.clone()) {
+            numbered.push('_');
+        }
+        if !name.is_empty() {
+            warnings.push(Remark::new(&numbered, "is the name given to a column that repeats the name of another"));
+        }
+        numbered
+    };
+    names[..named].iter().enumerate().map(column).collect()
 }
 
 const UNCLOSED: &str = "a quoted cell has no closing quote before the next delimiter";

@@ -61,7 +61,8 @@ pub(super) fn open(mut input: Input, given: Option<Encoding>) -> Result<(Input, 
     let marked = encoding_rs::Encoding::for_bom(&head);
     head.drain(..marked.map_or(0, |(_, length)| length));
     let known = marked.map(|(encoding, _)| encoding).or(given.map(|given| given.0)).or_else(|| unmarked_utf16(&head));
-    if known.is_none() && head.contains(&0) {
+    // A log that was rotated by truncation begins with NULs, up to where its writer went on.
+    if known.is_none() && head.iter().skip_while(|byte| **byte == 0).any(|byte| *byte == 0) {
         return Err(Error::Format("the file is not text in UTF-8, UTF-16 or Windows-1252".into()));
     }
     let input: Input = Box::new(Cursor::new(head).chain(input));

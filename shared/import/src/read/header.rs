@@ -27,18 +27,38 @@ pub(super) struct Header {
 /// Whether the action's column has the name that is looked for first, and how many fields of an event the row gives.
 type Rank = (bool, usize);
 
+/// Rows of one width. The first of the commonest width is likely the header, whatever its columns are called.
+struct Shape {
+    delimiter: u8,
+    first: Vec<String>,
+    rows: usize,
+}
+
+impl Shape {
+    /// A title that a spreadsheet has padded to the table's width starts no shape.
+    fn is_of(&self, row: &Header) -> bool {
+        let is_title = self.first.iter().skip(1).all(String::is_empty);
+        self.delimiter == row.delimiter && self.first.len() == row.names.len() && !is_title
+    }
+
+    fn likelihood(&self) -> (usize, usize) {
+        (self.rows, self.first.iter().filter(|name| !name.is_empty()).count())
+    }
+}
+
 impl Header {
     /// The first such row, unless a later one ranks higher before the rows between them have confirmed it.
     pub fn find(head: &[u8], charset: Charset, options: &Options) -> Result<Self, Error> {
         let delimiters = options.delimiter.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref);
-        let (mut best, mut widest) = (None::<Self>, Vec::new());
+        let (mut best, mut shapes) = (None::<Self>, Vec::<Shape>::new());
         for start in line_starts(head).take(HEAD_ROWS) {
             let read = |delimiter: &u8| Self::read(head, start, *delimiter, charset, options);
             let readings: Vec<_> = delimiters.iter().rev().filter_map(read).collect();
             let fits = best.as_ref().is_some_and(|best| readings.iter().any(|row| best.is_fitted_by(row)));
             for row in &readings {
-                if row.names.len() > widest.len() {
-                    widest.clone_from(&row.names);
+                match shapes.iter_mut().find(|shape| shape.is_of(row)) {
+                    Some(shape) => shape.rows += 1,
+                    None => shapes.push(Shape { delimiter: row.delimiter, first: row.names.clone(), rows: 1 }),
                 }
             }
             let rival = readings.into_iter().filter(|row| row.rank.1 > 0).max_by_key(|row| row.names.len());
@@ -62,7 +82,9 @@ impl Header {
                 true => "no header row has the column that --map names for the action",
                 false => "no header row has a column for the action; name one with --map action=COLUMN",
             };
-            Error::Format(format!("the file is not JSON, and {advice} (the widest row is: {})", quoted(&widest)))
+            let likeliest = shapes.iter().rev().max_by_key(|shape| shape.likelihood());
+            let columns = likeliest.map(|shape| quoted(&shape.first)).unwrap_or_default();
+            Error::Format(format!("the file is not JSON, and {advice} (the columns seem to be: {columns})"))
         })
     }
 

@@ -3,15 +3,23 @@
 use indelible_proof::{
     input::Remark,
     json::{self, JsonError, JsonErrorKind, Parsed},
-    limits::NESTING,
+    limits::{EVENT_BYTES, NESTING},
 };
 
-use super::{RECORD_BYTES, Record, Text};
-use crate::Error;
+use super::{
+    RECORD_BYTES, Record, Text,
+    extent::Extent,
+    wrapper::{self, Shape, WRAPPER_HEAD_BYTES},
+};
+use crate::{
+    Error, Mapping,
+    map::{Wrappers, same_name},
+};
 
-/// A wrapper's list starts within its first few members: the fourth, in a Kubernetes `EventList`.
-const WRAPPER_MEMBERS: usize = 6;
-const WRAPPER_HEAD_BYTES: usize = 4096;
+/// How much of an object is looked at to tell whether it is a wrapper.
+const SHAPE_BYTES: usize = EVENT_BYTES;
+/// Of wrappers and lists inside one another.
+const MAX_FRAMES: usize = 32;
 /// Left in the middle of a file by `cat`.
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -42,49 +50,65 @@ pub(super) fn may_start_later(head: &[u8]) -> bool {
             .any(|line| matches!(line.trim_ascii(), [b'{', ..] | [b'['] | [b'[', b'{', ..]))
 }
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum Place {
-    #[default]
-    Top,
-    Array,
-    WrappedArray,
+/// What the reader is inside of.
+enum Frame {
+    List,
+    /// A wrapper, or an object in one on the way to its list.
+    Wrapper {
+        /// The keys that lead here.
+        path: Vec<String>,
+        /// The keys that lead on to the list; none once it has been found.
+        wanted: Vec<String>,
+        /// By name, as release 0.1 knew it too.
+        is_known: bool,
+    },
 }
 
 #[derive(Default)]
 pub(super) struct Framer {
-    place: Place,
+    frames: Vec<Frame>,
     has_begun: bool,
     /// Of the line on which the next record starts.
     indent: usize,
+    /// The records that release 0.1 would have found so far.
+    places_in_0_1: u64,
 }
 
 impl Framer {
-    pub fn next(&mut self, text: &mut Text) -> Result<Option<Record>, Error> {
+    pub fn next(&mut self, text: &mut Text, mapping: &Mapping) -> Result<Option<Record>, Error> {
         loop {
             let Some(first) = self.skip_gap(text)? else {
-                let cut = Err(Remark::new("", "the file ends inside an array, so records may be missing"));
-                let record = Record { line: text.line, text: Vec::new(), value: cut, warnings: Vec::new() };
-                return Ok((std::mem::take(&mut self.place) != Place::Top).then_some(record));
+                let cut =
+                    Record::rejected(text.line, Vec::new(), "the file ends inside an array, so records may be missing");
+                return Ok((!std::mem::take(&mut self.frames).is_empty()).then_some(cut));
             };
             let is_first = !std::mem::replace(&mut self.has_begun, true);
-            match (self.place, first) {
-                (_, 0xef) if text.peek(3)? == BYTE_ORDER_MARK => text.advance(3),
-                (Place::Top, b'[') if is_first || opens_list(&text.peek(WRAPPER_HEAD_BYTES)?[1..]) => {
-                    text.advance(1);
-                    self.place = Place::Array;
+            let found = match (self.frames.last(), first) {
+                (_, 0xef) if text.peek(3)? == BYTE_ORDER_MARK => {
+                    text.advance(3);
+                    None
                 }
-                (Place::Array, b']') => {
-                    text.advance(1);
-                    self.place = Place::Top;
+                // What a crash or a rotation leaves in a log.
+                (_, 0) => {
+                    if matches!(text.skip_while(|byte| byte == 0)?, Some(b'\r' | b'\n')) {
+                        self.take_place();
+                    }
+                    None
                 }
-                (Place::WrappedArray, b']') => {
-                    text.advance(1);
-                    let mut rest_of_wrapper = Extent { depth: 1, ..Extent::new(0, false) };
-                    text.take_until(|bytes| rest_of_wrapper.find_end(bytes))?;
-                    self.place = Place::Top;
+                (None, b'[') if is_first || opens_list(&text.peek(WRAPPER_HEAD_BYTES)?[1..]) => {
+                    self.enter(text, Frame::List)
                 }
-                (Place::Top, b'{') if enter_wrapper(text)? => self.place = Place::WrappedArray,
-                _ => return self.record(text, first).map(Some),
+                (Some(Frame::List), b']') => {
+                    text.advance(1);
+                    self.frames.pop();
+                    None
+                }
+                (Some(Frame::Wrapper { .. }), _) => self.member(text, first, mapping)?,
+                (_, b'{') => self.object(text, mapping)?,
+                _ => Some(self.record(text, first, None)?),
+            };
+            if found.is_some() {
+                return Ok(found);
             }
         }
     }
@@ -103,18 +127,110 @@ impl Framer {
         })?)
     }
 
-    fn record(&mut self, text: &mut Text, first: u8) -> Result<Record, Error> {
-        let (line, mut warnings) = (text.line, Vec::new());
-        if first == b'{'
-            && let Some(parsed) = parse_here(text)?
-        {
-            let bytes = text.take(parsed.length);
-            let value = text.charset.decode(&bytes, &mut warnings).map(|_| accept(parsed, &mut warnings));
-            return Ok(Record { line, text: bytes, value, warnings });
+    fn enter(&mut self, text: &mut Text, frame: Frame) -> Option<Record> {
+        text.advance(1);
+        self.frames.push(frame);
+        None
+    }
+
+    fn take_place(&mut self) -> Option<u64> {
+        let is_hidden = self.frames.iter().any(|frame| matches!(frame, Frame::Wrapper { is_known: false, .. }));
+        self.places_in_0_1 += u64::from(!is_hidden);
+        (!is_hidden).then_some(self.places_in_0_1)
+    }
+
+    /// Gives the object here as a record, or enters it if it is a wrapper.
+    fn object(&mut self, text: &mut Text, mapping: &Mapping) -> Result<Option<Record>, Error> {
+        let is_wrapped = self.frames.iter().any(|frame| matches!(frame, Frame::Wrapper { .. }));
+        let (shape, parsed) = match mapping.wrappers() {
+            Wrappers::At(place) if !is_wrapped => (Shape::Wrapper(place.steps.clone()), None),
+            Wrappers::Detected if self.frames.is_empty() && wrapper::enter_known(text)? => {
+                self.frames =
+                    vec![Frame::Wrapper { path: Vec::new(), wanted: Vec::new(), is_known: true }, Frame::List];
+                return Ok(None);
+            }
+            Wrappers::Detected if self.frames.len() < MAX_FRAMES => match parse_here(text, SHAPE_BYTES)? {
+                Ok(parsed) => (wrapper::shape_of(&parsed.value, mapping), Some(parsed)),
+                Err(error) => {
+                    // Text in another encoding is no reason to stop looking.
+                    let beyond = if error.kind == JsonErrorKind::Encoding { WRAPPER_HEAD_BYTES } else { 0 };
+                    let head = wrapper::closed(text.peek(error.offset + beyond)?);
+                    let is_broken = error.kind != JsonErrorKind::Encoding && error.offset < SHAPE_BYTES / 2;
+                    match head.map_or(Shape::Record, |head| wrapper::shape_of(&head, mapping)) {
+                        Shape::Doubtful(_) if is_broken => (Shape::Record, None),
+                        shape => (shape, None),
+                    }
+                }
+            },
+            _ => (Shape::Record, None),
+        };
+        Ok(match shape {
+            Shape::Record => Some(self.record(text, b'{', parsed)?),
+            Shape::Doubtful(why) => {
+                Some(Record { value: Err(Remark::new("", why)), ..self.record(text, b'{', parsed)? })
+            }
+            Shape::Wrapper(wanted) => {
+                self.take_place();
+                self.enter(text, Frame::Wrapper { path: Vec::new(), wanted, is_known: false })
+            }
+        })
+    }
+
+    /// Enters or passes one member of a wrapper, or leaves the wrapper. What it gives is a complaint.
+    fn member(&mut self, text: &mut Text, first: u8, mapping: &Mapping) -> Result<Option<Record>, Error> {
+        let line = text.line;
+        let complaint = |why: String| Record::rejected(line, Vec::new(), why);
+        let Some(Frame::Wrapper { path, mut wanted, is_known }) = self.frames.pop() else { return Ok(None) };
+        let key = if first == b'"' { parse_here(text, WRAPPER_HEAD_BYTES)?.ok() } else { None };
+        let Some(key) = key else {
+            // Anything but its closing bracket means that the wrapper was cut, and is read as what follows it.
+            text.advance(usize::from(first == b'}'));
+            let pointer = [&path[..], &wanted].concat().join("/");
+            return Ok((!wanted.is_empty()).then(|| complaint(format!("the object has no list at /{pointer}"))));
+        };
+        text.advance(key.length);
+        let key = key.value.as_str().unwrap_or_default();
+        let opener = text.skip_while(|byte| byte == b':' || byte.is_ascii_whitespace())?;
+        let inner_path = [&path[..], &[key.to_owned()]].concat();
+        let inner = match (&wanted[..], opener) {
+            ([step], Some(b'[')) if same_name(step, key) => Some(Frame::List),
+            ([step, rest @ ..], Some(b'{')) if !rest.is_empty() && same_name(step, key) => {
+                Some(Frame::Wrapper { path: inner_path.clone(), wanted: rest.to_vec(), is_known })
+            }
+            _ => None,
+        };
+        if inner.is_some() {
+            wanted.clear();
         }
-        // Find where the record ends without parsing it, then parse just that: it may only be in another encoding.
-        let mut extent = Extent::new(self.indent, self.place != Place::Top);
-        let mut bytes = if first == b'{' || (self.place != Place::Top && first != b'}') {
+        self.frames.push(Frame::Wrapper { path, wanted, is_known });
+        if let Some(frame) = inner {
+            return Ok(self.enter(text, frame));
+        }
+        let mut extent = Extent::of_member();
+        let passed = text.take_until(|bytes| extent.find_end(bytes))?;
+        let may_hold_records = matches!(opener, Some(b'[' | b'{')) && matches!(mapping.wrappers(), Wrappers::Detected);
+        let head = may_hold_records.then(|| &passed[..passed.len().min(SHAPE_BYTES)]);
+        Ok(head.and_then(|head| wrapper::passed_over(&inner_path, head, mapping)).map(complaint))
+    }
+
+    fn record(&mut self, text: &mut Text, first: u8, parsed: Option<Parsed>) -> Result<Record, Error> {
+        let parsed = if parsed.is_none() && first == b'{' { parse_here(text, usize::MAX)?.ok() } else { parsed };
+        let record = match parsed {
+            Some(parsed) => {
+                let (line, bytes, mut warnings) = (text.line, text.take(parsed.length), Vec::new());
+                let value = text.charset.decode(&bytes, &mut warnings).map(|_| accept(parsed, &mut warnings));
+                Record::new(line, bytes, value, warnings)
+            }
+            None => self.unparsed_record(text, first)?,
+        };
+        Ok(Record { place_in_0_1: self.take_place(), ..record })
+    }
+
+    /// Finds where the record ends without parsing it, then parses just that: it may only be in another encoding.
+    fn unparsed_record(&mut self, text: &mut Text, first: u8) -> Result<Record, Error> {
+        let (line, in_list, mut warnings) = (text.line, !self.frames.is_empty(), Vec::new());
+        let mut extent = Extent::new(self.indent, in_list);
+        let mut bytes = if first == b'{' || (in_list && first != b'}') {
             text.take_until(|bytes| extent.find_end(bytes))?
         } else {
             text.take_until(|bytes| memchr::memchr2(b'\n', b'\r', bytes))?
@@ -132,15 +248,17 @@ impl Framer {
                 let parsed = json::parse(&bytes, NESTING).map_err(|error| refusal(&error, &bytes, line))?;
                 Ok(accept(parsed, &mut warnings))
             });
-        Ok(Record { line, text: bytes, value, warnings })
+        Ok(Record::new(line, bytes, value, warnings))
     }
 }
 
-fn parse_here(text: &mut Text) -> Result<Option<Parsed>, Error> {
+/// The value here, if it ends within `limit` bytes.
+fn parse_here(text: &mut Text, limit: usize) -> Result<Result<Parsed, JsonError>, Error> {
     loop {
-        match json::parse_prefix(text.rest(), NESTING) {
-            Err(error) if error.kind == JsonErrorKind::Truncated && text.grow()? => {}
-            settled => return Ok(settled.ok()),
+        let held = text.rest().len();
+        match json::parse_prefix(&text.rest()[..held.min(limit)], NESTING) {
+            Err(error) if error.kind == JsonErrorKind::Truncated && held < limit && text.grow()? => {}
+            settled => return Ok(settled),
         }
     }
 }
@@ -163,115 +281,4 @@ fn refusal(error: &JsonError, record: &[u8], line: u64) -> Remark {
 
 fn opens_list(after_bracket: &[u8]) -> bool {
     matches!(after_bracket.trim_ascii_start().first(), Some(b'{' | b']'))
-}
-
-/// If the object here only wraps a list of records, passes its text up to the first of them.
-fn enter_wrapper(text: &mut Text) -> Result<bool, Error> {
-    loop {
-        let head = &text.rest()[..text.rest().len().min(WRAPPER_HEAD_BYTES)];
-        match wrapper_length(head) {
-            Some(length) => {
-                text.advance(length);
-                return Ok(length > 0);
-            }
-            None if head.len() == WRAPPER_HEAD_BYTES || !text.grow()? => return Ok(false),
-            None => {}
-        }
-    }
-}
-
-/// 0 if `head` does not start a wrapper, and `None` if it is too short to tell.
-fn wrapper_length(head: &[u8]) -> Option<usize> {
-    let (mut rest, mut is_event_list) = (&head[1..], false);
-    let value = |rest: &mut &[u8]| match json::parse_prefix(rest, NESTING) {
-        Ok(parsed) => {
-            let (mark, after) = rest[parsed.length..].trim_ascii_start().split_first()?;
-            *rest = after.trim_ascii_start();
-            Some((parsed.value, *mark))
-        }
-        Err(error) => (error.kind != JsonErrorKind::Truncated).then(Default::default),
-    };
-    for member in 0..WRAPPER_MEMBERS {
-        let (key, b':') = value(&mut rest)? else { break };
-        let may_wrap = match key.as_str() {
-            Some("action" | "event_type" | "eventType" | "eventName" | "type") => break,
-            Some("Records") => true,
-            Some("events") => member == 0,
-            Some("items") => is_event_list,
-            _ => false,
-        };
-        if may_wrap && *rest.first()? == b'[' {
-            let first = rest[1..].trim_ascii_start().first()?;
-            // An event may have a list of `events` of its own, as a GitHub hook's has.
-            return Some(if key == "Records" || *first == b'{' || is_event_list || is_empty_wrapper(rest)? {
-                head.len() - rest.len() + 1
-            } else {
-                0
-            });
-        }
-        let (skipped, b',') = value(&mut rest)? else { break };
-        is_event_list |= key == "kind" && skipped == "EventList";
-    }
-    Some(0)
-}
-
-fn is_empty_wrapper(list: &[u8]) -> Option<bool> {
-    let mut marks = list[1..].iter().filter(|byte| !byte.is_ascii_whitespace());
-    Some(*marks.next()? == b']' && *marks.next()? == b'}')
-}
-
-/// Finds the end of a record that may be broken: where its brackets close, or else before the next line that opens an
-/// object and is indented no further. So one cut line of NDJSON costs only itself.
-struct Extent {
-    indent: usize,
-    in_array: bool,
-    depth: usize,
-    in_string: bool,
-    escaped: bool,
-    /// While only blanks have followed a line break: how many.
-    next_indent: Option<usize>,
-}
-
-impl Extent {
-    fn new(indent: usize, in_array: bool) -> Self {
-        Self { indent, in_array, depth: 0, in_string: false, escaped: false, next_indent: None }
-    }
-
-    fn find_end(&mut self, bytes: &[u8]) -> Option<usize> {
-        let mut at = 0;
-        while at < bytes.len() {
-            if self.in_string && !self.escaped {
-                at += memchr::memchr3(b'"', b'\\', b'\n', &bytes[at..])?;
-            }
-            let byte = bytes[at];
-            match (byte, self.next_indent) {
-                (b'\n', _) => (self.in_string, self.escaped, self.next_indent) = (false, false, Some(0)),
-                (b' ' | b'\t', Some(blanks)) => self.next_indent = Some(blanks + 1),
-                (b'{', Some(blanks)) if blanks <= self.indent => return Some(at),
-                _ => {
-                    self.next_indent = None;
-                    if let Some(included) = self.step(byte) {
-                        return Some(at + included);
-                    }
-                }
-            }
-            at += 1;
-        }
-        None
-    }
-
-    /// If the record ends at this byte: 1 if the byte is its last, 0 if it is past it.
-    fn step(&mut self, byte: u8) -> Option<usize> {
-        match byte {
-            _ if self.escaped => self.escaped = false,
-            b'\\' if self.in_string => self.escaped = true,
-            b'"' => self.in_string = !self.in_string,
-            b'{' | b'[' => self.depth += 1,
-            b',' | b']' | b'}' if self.depth == 0 && self.in_array => return Some(0),
-            b'}' | b']' if self.depth <= 1 => return Some(1),
-            b'}' | b']' => self.depth -= 1,
-            _ => {}
-        }
-        None
-    }
 }
