@@ -234,6 +234,7 @@ fn the_actor_is_who_acted_or_unknown() {
     let named = DryRun::of_sample("numeric-action.ndjson", &[map[0], map[1], "--translate", "action:13=user.created"]);
     assert_eq!(named.each("/action"), ["user.created"]);
     DryRun::of(r#"{"op":"a","user_id":2,"changedBy":1}"#, &["--map", "action=op"]).says("--map 'actor.id=changedBy'");
+    DryRun::of(r#"{"op":"a","user_id":2,"actor_user_id":null}"#, &["--map", "action=op"]).says("may name who acted");
 
     for flags in [&[][..], &["--map", "actor.id=user_id"]] {
         assert_eq!(DryRun::of_sample("pg-copy-null.tsv", flags).events[0]["actor"], json!({"type": "unknown"}));
@@ -264,6 +265,7 @@ fn a_date_is_refused_by_its_true_cause() {
     }
     DryRun::of("action,at\na,24.3.2026\nb,31/31/2026", &[]).says("has the day first").says("is no date");
     assert_eq!(DryRun::of(r#"{"op":"a","time":35}"#, &["--map", "action=op"]).says("no time was found").code, 0);
+    DryRun::of(r#"{"action":"a","date_create":1775208600}"#, &[]).says("pass --map 'occurred_at=date_create'");
 
     for time in [
         "3 Apr 2026 09:30",

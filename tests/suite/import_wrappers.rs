@@ -44,7 +44,7 @@ fn a_wrapper_is_told_by_its_shape() {
         json!({"took": 3, "hits": {"total": 2, "hits": [hit("a"), hit("b")]}}),
         json!([{"value": events(&["a"])}, {"value": [], "@odata.nextLink": null}, {"value": events(&["b"])}]),
         json!({"pages": [{"logs": events(&["a"])}, {"logs": events(&["b"])}]}),
-        json!({"count": 2, "results": [{"action": "a"}, {"action": "b"}]}),
+        json!({"object": "list", "first_id": "a", "has_more": false, "results": [{"action": "a"}, {"action": "b"}]}),
     ];
     for wrapper in wrappers {
         for text in [wrapper.to_string(), format!("{wrapper:#}"), wrapper.to_string().replace("},{", "},\n{")] {

@@ -83,6 +83,8 @@ pub struct Reader {
     normalizer: Normalizer,
     /// The present time, if the reader is previewing.
     now: Option<Timestamp>,
+    /// From the first event that had no time.
+    time_advice: Option<String>,
     failed: bool,
 }
 
@@ -90,7 +92,7 @@ impl Reader {
     /// Works out the compression, encoding and format from the first bytes.
     pub fn new(input: impl Read + Send + 'static, options: &Options) -> Result<Self, Error> {
         let (records, mapper) = (Records::open(Box::new(input), options)?, Mapper::new(options.mapping.clone()));
-        Ok(Self { records, mapper, normalizer: Normalizer::default(), now: None, failed: false })
+        Ok(Self { records, mapper, normalizer: Normalizer::default(), now: None, time_advice: None, failed: false })
     }
 
     /// Stands in for a server whose clock says `now`: each event gets a [`Preview`], and [`Self::origins`] is gathered.
@@ -149,13 +151,27 @@ impl Reader {
         }
         warnings.extend(remarks);
         if !has_time {
-            warnings.push(Remark::new("occurred_at", "no time was found, so the event gets the time of its import"));
+            let advice = self.time_advice.get_or_insert_with(|| time_advice(&event));
+            let message = format!("no time was found, so the event gets the time of its import{advice}");
+            warnings.push(Remark::new("occurred_at", message));
         }
         warnings.extend(self.now.and_then(|now| future_time(&event, now)));
         let source_id = SourceId::of(&event, mapped.tenants.first().map_or("", |tenant| &tenant.name));
         let preview = self.now.map(|_| Box::new(Preview::new(&event, canonical)));
         Ok(Ready { json: text, has_time, preset: mapped.preset, tenants: mapped.tenants, source_id, preview })
     }
+}
+
+/// Names a field that was not read and looks like the time, if there is one.
+fn time_advice(event: &Event) -> String {
+    let unread = ["extra", "metadata"].iter().filter_map(|field| event.fields().get(*field)?.as_object()).flatten();
+    let is_time = |(name, value): &(&String, &Value)| {
+        let is_named = ["time", "date", "_at", "when"].iter().any(|word| name.to_ascii_lowercase().contains(word));
+        let is_dated = value.as_str().is_some_and(|text| text.contains(':') && Timestamp::parse(text).is_ok());
+        is_dated || (is_named && (value.is_string() || value.as_u64().is_some_and(|count| count > 1_000_000_000)))
+    };
+    let likely = unread.filter(|(name, _)| name.len() <= 64).find(is_time);
+    likely.map(|(name, _)| format!("; if it is in {name}, pass --map 'occurred_at={name}'")).unwrap_or_default()
 }
 
 impl Iterator for Reader {

@@ -155,15 +155,14 @@ impl Mapping {
     }
 }
 
-/// `user_id` may be the user who was acted on, if another field speaks of who acted.
+/// `user_id` may be the user who was acted on, if another field speaks of who acted, even to say that nobody did.
 fn doubt_the_actor(picks: &[Pick<'_>], record: &Fields<'_>, notes: &mut Notes<'_>) {
     let mut places = picks.iter().filter(|pick| pick.field == "actor.id").flat_map(|pick| pick.source.places());
     let (Some(user), Value::Object(own)) = (places.find(|place| place.column.starts_with("user")), record.record)
     else {
         return;
     };
-    let acts =
-        |(name, value): &(&String, &Value)| hint_of(name) == Hint::Actor && !value.is_boolean() && !value.is_null();
+    let acts = |(name, value): &(&String, &Value)| hint_of(name) == Hint::Actor && !value.is_boolean();
     if let Some((other, _)) = own.iter().find(acts) {
         let user = record.spelling(user);
         notes.doubt(other, |other| {

@@ -20,9 +20,37 @@ const ITEMS_TRIED: usize = 3;
 /// An event's own fields, which may hold anything.
 const EVENT_FIELDS: [&str; 7] = ["metadata", "before", "after", "diff", "related", "targets", "extra"];
 /// How the names start or end with which an API describes a page of results.
-const PAGING_STARTS: [&str; 25] = [
-    "next", "prev", "pag", "perpage", "total", "count", "has", "more", "islast", "offset", "limit", "size", "start",
-    "link", "self", "odata", "meta", "kind", "object", "etag", "ok", "success", "took", "timedout", "shards",
+const PAGING_STARTS: [&str; 30] = [
+    "next",
+    "prev",
+    "pag",
+    "perpage",
+    "total",
+    "count",
+    "has",
+    "more",
+    "islast",
+    "offset",
+    "limit",
+    "size",
+    "start",
+    "link",
+    "self",
+    "odata",
+    "meta",
+    "kind",
+    "object",
+    "etag",
+    "ok",
+    "success",
+    "took",
+    "timedout",
+    "shards",
+    "firstid",
+    "lastid",
+    "done",
+    "url",
+    "resultinfo",
 ];
 const PAGING_ENDS: [&str; 6] = ["token", "cursor", "marker", "metadata", "status", "maxscore"];
 
