@@ -211,14 +211,15 @@ async fn the_command_reads_what_ingest_accepts() {
     assert_eq!(run(&["tail", "-n", "50"]).await.matches(PERSON).count(), count);
     assert_eq!(shell.client().events_from(1).values().await.unwrap().iter().map(canonical).collect::<Vec<_>>(), lines);
 
-    let (proof, folder) = (shell.path("proof.json"), shell.path("export"));
+    let (keys, proof, folder) = (shell.path("keys"), shell.path("proof.json"), shell.path("export"));
+    std::fs::write(&keys, run(&["checkpoint", "keys"]).await).unwrap();
     for record in lines.iter().map(|line| read(line).unwrap()) {
         assert!(run(&["show", &record["seq"].to_string()]).await.contains(NEEDLE));
         std::fs::write(&proof, run(&["proof", record["id"].as_str().unwrap()]).await).unwrap();
-        assert_eq!(read(run(&["verify", &proof, "--json"]).await).unwrap()["verified"], true);
+        assert_eq!(read(run(&["verify", &proof, "--verifier-key", &keys, "--json"]).await).unwrap()["verified"], true);
     }
     run(&["export", "--out", &folder]).await;
-    run(&["verify", &folder]).await;
+    run(&["verify", &folder, "--verifier-key", &keys]).await;
 
     let (metadata, label) = (json!({RESERVED: "1"}), format!("{RESERVED}=1"));
     run(&["record", "a.b", "--metadata", &metadata.to_string(), "--context", &label]).await;
