@@ -116,6 +116,10 @@ impl<'a> Import<'a> {
         let (mut routed, mut last_kept) = (Routed::new(), 0);
         for (index, record) in run.into_iter().enumerate() {
             let is_repeat = record.event.source_id.is_some_and(|id| self.repeats.is_repeat(id));
+            if is_repeat && self.skips_repeats {
+                report.repeated(record.line, true);
+                continue;
+            }
             if earlier.has_sent(record.place_in_0_1) {
                 report.already_imported(std::slice::from_ref(&record));
                 continue;
@@ -130,10 +134,7 @@ impl<'a> Import<'a> {
                 }
             };
             if is_repeat {
-                report.repeated(record.line, self.skips_repeats);
-            }
-            if is_repeat && self.skips_repeats {
-                continue;
+                report.repeated(record.line, false);
             }
             let goes_on = std::mem::replace(&mut last_kept, index) + 1 == index || tenant.is_some();
             match routed.iter_mut().rfind(|(to, _)| goes_on && *to == tenant) {

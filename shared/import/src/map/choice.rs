@@ -35,13 +35,12 @@ impl Choice<'_> {
     }
 }
 
-/// What a mapping finds in an object.
+/// What a mapping finds in an object. A record of a known log counts as having a time and an actor.
 #[derive(Clone, Copy)]
 pub(crate) struct Traits {
     pub action: bool,
     pub time: bool,
     pub actor: bool,
-    pub is_of_known_log: bool,
 }
 
 pub(super) fn row_of(columns: &[String]) -> Value {
@@ -101,8 +100,7 @@ impl Mapping {
         Traits {
             action: object.is_object() && gives("action"),
             time: is_of_known_log || gives("occurred_at") || LIKELY_TIMES.iter().any(|place| outer.has(place)),
-            actor: gives("actor.id") || gives("actor"),
-            is_of_known_log,
+            actor: is_of_known_log || gives("actor.id") || gives("actor"),
         }
     }
 

@@ -80,7 +80,7 @@ pub(super) fn shape_of(object: &Value, mapping: &Mapping) -> Shape {
         return Shape::Record;
     }
     let own = mapping.traits(object);
-    if own.action && (own.actor || own.is_of_known_log) {
+    if own.action && own.actor {
         return Shape::Record;
     }
     let mut lists = lists_in(object, mapping);
