@@ -10,7 +10,7 @@ use indelible_import::{EarlierReading, Identity, Piece};
 
 use super::{
     pieces::Pieces,
-    send::{MAX_VARIANTS, OPENING_LOOKAHEAD, RESUMED_LOOKAHEAD, Sender},
+    send::{MAX_VARIANTS, OPENING_LOOKAHEAD, RESUMED_LOOKAHEAD, Sender, texts},
 };
 
 pub(super) struct EarlierImport {
@@ -66,6 +66,15 @@ impl EarlierImport {
     ) -> Result<Option<usize>> {
         for key in (0..MAX_VARIANTS).map(|variant| identity.idempotency_key(event, variant)) {
             let Some(length) = sender.length_of(&key).await? else { break };
+            // Most records are read today as they were then, which saves reading them again.
+            if let Piece::Run(run) = piece
+                && let Some(part @ [first, .., last]) = run.get(index..index + length)
+                && (first.event.json == event && last.place_in_0_1 == Some(place + length as u64 - 1))
+                && part.iter().all(|record| record.place_in_0_1.is_some())
+                && sender.replays(&key, texts(part)).await?
+            {
+                return Ok(Some(length));
+            }
             let (mut events, mut ahead) = (Vec::new(), 0);
             let mut goes_on = self.gather(records_of(piece).skip(index), place, length, &mut events);
             while goes_on && let Some(piece) = later.peek(ahead).await {

@@ -192,7 +192,7 @@ impl Sender {
     }
 }
 
-fn texts(records: &[Sendable]) -> impl Iterator<Item = &str> {
+pub(super) fn texts(records: &[Sendable]) -> impl Iterator<Item = &str> {
     records.iter().map(|record| record.event.json.as_str())
 }
 
