@@ -174,12 +174,12 @@ impl Normalizer {
             .with("project", project)
             .with("target", target)
             .with("related", related)
-            .with("context", parties::context(&mut fields, &mut warnings))
             .with("diff", fields.take(&["diff"]).unwrap_or_else(|| diff(&before, &after)))
             .with("before", before)
             .with("after", after)
             .with("metadata", fields.take(&METADATA_NAMES))
-            .with("external_id", external_id.as_ref().and_then(as_text));
+            .with("external_id", external_id.as_ref().and_then(as_text))
+            .with("context", parties::context(&mut fields, &mut warnings));
         let rest = fields.into_map();
         let outcome = match self.reading {
             Reading::Release01 => plain_outcome?.unwrap_or(Outcome::Success),

@@ -242,7 +242,7 @@ fn may_tell_of_failure(name: &str, value: &Value) -> bool {
 fn names_a_failure(action: &str) -> bool {
     let (before_last, last) = words(action).fold(("", ""), |(_, previous), word| (previous, word));
     let verb = segments(action).next_back().unwrap_or_default();
-    let is_past_tense = last.to_ascii_lowercase().ends_with("ed");
+    let is_past_tense = last.ends_with("ed") || last.ends_with("ED");
     (is_among(last, FAILED_ACTION_WORDS) && !is_among(before_last, &["as", "on", "last", "no"]))
         || (!is_past_tense
             && segments(action).skip(1).any(|segment| is_among(segment, &["failed", "failure", "denied"])))

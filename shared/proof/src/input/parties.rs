@@ -58,13 +58,13 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
 
 pub(super) fn actor(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<Value, Remark> {
     let mut actor = party("actor", fields.take_if(&["actor"], is_filled))?;
-    let doubt = take_acting_id(&mut actor, fields);
+    let is_left_to_user_id = take_acting_id(&mut actor, fields);
     fill(&mut actor, fields, ACTOR_COLUMNS);
     fill_newer(&mut actor, fields, NEWER_ACTOR_COLUMNS);
     let acts = |(name, value): &(&String, &Value)| {
         has_word(name, ACTING_WORDS) && !value.is_boolean() && !value.is_null() && !has_word(name, &["ip", "role"])
     };
-    if let Some((other, _)) = fields.rest().iter().find(acts).filter(|_| doubt) {
+    if is_left_to_user_id && let Some((other, _)) = fields.rest().iter().find(acts) {
         warnings.push(Remark::new(other, "may name who acted, but was kept under extra and the actor is user_id"));
     }
     if actor.is_empty()

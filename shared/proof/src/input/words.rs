@@ -1,18 +1,15 @@
 //! The words of a name, however it is spelled: `user.login_failed`, `UserLoginFailed` or `USER LOGIN FAILED`.
 
-/// Words end at anything but a letter or digit, and where a capital follows a small letter.
+/// Words end at ASCII punctuation or space, and where a capital follows a small letter.
 pub(super) fn words(name: &str) -> impl Iterator<Item = &str> {
-    let mut rest = name;
+    let (bytes, mut end) = (name.as_bytes(), 0);
+    let separates = move |at: usize| bytes[at].is_ascii() && !bytes[at].is_ascii_alphanumeric();
+    let ends_word =
+        move |at: &usize| separates(*at) || (bytes[at - 1].is_ascii_lowercase() && bytes[*at].is_ascii_uppercase());
     std::iter::from_fn(move || {
-        rest = rest.trim_start_matches(|character: char| !character.is_alphanumeric());
-        let mut after_lowercase = false;
-        let ends_word = |character: char| {
-            let was_lowercase = std::mem::replace(&mut after_lowercase, character.is_lowercase());
-            !character.is_alphanumeric() || (was_lowercase && character.is_uppercase())
-        };
-        let word;
-        (word, rest) = rest.split_at(rest.find(ends_word).unwrap_or(rest.len()));
-        (!word.is_empty()).then_some(word)
+        let start = (end..bytes.len()).find(|at| !separates(*at))?;
+        end = (start + 1..bytes.len()).find(ends_word).unwrap_or(bytes.len());
+        name.get(start..end)
     })
 }
 
