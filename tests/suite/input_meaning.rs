@@ -134,6 +134,7 @@ async fn the_actor_is_who_acted() {
         let said = warnings_for(&api, json!({"action": "user.created", "userId": 2, other: 1})).await;
         assert!(said.len() == 1 && said[0].starts_with(&format!("0 {other}: may name who acted")), "{said:?}");
     }
+    assert_eq!(stored(&api, json!({"action": "a", "actor_user_id": null, "user_id": 2})).await.1, ["user_id"]);
     let (record, warned) = stored(&api, json!({"action": "a", "user": "dana"})).await;
     assert_eq!((&record["actor"]["id"], warned), (&json!("dana"), vec!["user".to_owned()]));
 }

@@ -58,7 +58,7 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
 
 pub(super) fn actor(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<Value, Remark> {
     let mut actor = party("actor", fields.take_if(&["actor"], is_filled))?;
-    let is_left_to_user_id = take_acting_id(&mut actor, fields);
+    let is_left_to_user_id = take_acting_id(&mut actor, fields, warnings);
     fill(&mut actor, fields, ACTOR_COLUMNS);
     fill_newer(&mut actor, fields, NEWER_ACTOR_COLUMNS);
     let acts = |(name, value): &(&String, &Value)| {
@@ -82,14 +82,21 @@ pub(super) fn actor(fields: &mut Fields, warnings: &mut Vec<Remark>) -> Result<V
 }
 
 /// Beside `actor_user_id`, `user_id` is the user who was acted on. True if the id is left to `user_id` after all.
-fn take_acting_id(actor: &mut Map<String, Value>, fields: &mut Fields) -> bool {
+fn take_acting_id(actor: &mut Map<String, Value>, fields: &mut Fields, warnings: &mut Vec<Remark>) -> bool {
     if fields.reading == Reading::Release01 || actor.contains_key("id") {
         return false;
     }
     let is_scalar = |value: &Value| !value.is_object() && !value.is_array();
+    let has_clearer_name = fields.has("actor_id") || NEWER_ACTOR_IDS.iter().any(|name| fields.has(name));
     let own = fields.take_if(&["actor_id"], is_scalar);
     let own = own.or_else(|| Some(fields.take_newer(NEWER_ACTOR_IDS, |id| is_text_within(id, ID_BYTES))?.1));
     let is_left = own.is_none() && fields.has("user_id");
+    if is_left && has_clearer_name {
+        warnings.push(Remark::new(
+            "user_id",
+            "was read as the actor, whose own field has no id; it may be who was acted on",
+        ));
+    }
     actor.extend(own.map(|id| ("id".to_owned(), id)));
     is_left
 }
