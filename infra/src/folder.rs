@@ -1,6 +1,7 @@
 use std::{
     fs,
-    io::{self, Read},
+    io::{self, Read, Seek, SeekFrom},
+    ops::Range,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -49,13 +50,22 @@ fn collect_keys(folder: &Path, base: &str, keys: &mut Vec<String>) -> io::Result
 #[async_trait]
 impl Objects for Folder {
     async fn get(&self, key: &str) -> Result<Option<Bytes>> {
+        self.get_range(key, 0..u64::MAX).await
+    }
+
+    async fn get_range(&self, key: &str, range: Range<u64>) -> Result<Option<Bytes>> {
         let path = self.path(key)?;
         let open = move || if_found(fs::File::open(path).and_then(|file| Ok((file.metadata()?.len(), file))));
-        let Some((length, mut file)) = off_thread(open).await? else { return Ok(None) };
+        let Some((size, mut file)) = off_thread(open).await? else { return Ok(None) };
+        let length = range.end.min(size).saturating_sub(range.start);
         // Not made on a blocking thread: there are many, and the allocator keeps what each has freed.
         let mut body = Vec::new();
         body.try_reserve_exact(length.try_into().unwrap_or(usize::MAX)).map_err(io::Error::other)?;
-        off_thread(move || file.read_to_end(&mut body).map(|_| Some(body.into()))).await
+        off_thread(move || {
+            file.seek(SeekFrom::Start(range.start.min(size)))?;
+            file.take(length).read_to_end(&mut body).map(|_| Some(body.into()))
+        })
+        .await
     }
 
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>> {

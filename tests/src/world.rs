@@ -5,9 +5,10 @@ use indelible_local::{
     engine::Engine,
     wire::{Wire, table_over},
 };
+use indelible_log::{Row, decode_block, encode_block};
 use indelible_platform::{
     Clock, Platform, QueueName, Random, Secret,
-    table::{Item, Table, Write},
+    table::{Item, Key, Query, Table, Write},
 };
 use indelible_service::{App, Config, functions, jobs::Function, row_key};
 use tempfile::TempDir;
@@ -163,9 +164,17 @@ impl World {
         }
     }
 
-    /// An event's item, as stored.
-    pub async fn row(&self, tenant: &str, seq: u64) -> Option<Item> {
-        self.table.get(row_key(&tenant.parse().unwrap(), seq)).await.unwrap()
+    /// The block that holds a position, if the table has one.
+    pub async fn block(&self, tenant: &str, seq: u64) -> Option<Item> {
+        let Key { partition, sort } = row_key(&tenant.parse().unwrap(), seq);
+        let query = Query { partition, to: Some(sort), descending: true, ..Query::default() };
+        let block = self.table.query_up_to(query, 1).await.unwrap().pop();
+        block.filter(|block| decode_block(block).is_some_and(|rows| rows.iter().any(|row| row.seq == seq)))
+    }
+
+    /// An event's record, if it is in the table.
+    pub async fn row(&self, tenant: &str, seq: u64) -> Option<String> {
+        decode_block(&self.block(tenant, seq).await?)?.into_iter().find(|row| row.seq == seq).map(|row| row.text)
     }
 
     /// Writes an item behind the service's back.
@@ -173,8 +182,40 @@ impl World {
         self.table.write(Write::Put(item, None)).await.unwrap();
     }
 
+    /// Changes a line of its block, or adds a block for it.
+    pub async fn put_row(&self, tenant: &str, seq: u64, text: impl Into<String>) {
+        let mut rows = self.take_block(tenant, seq).await;
+        rows.retain(|row| row.seq != seq);
+        rows.insert(rows.partition_point(|row| row.seq < seq), Row { seq, text: text.into() });
+        self.put_blocks(tenant, &rows).await;
+    }
+
+    /// Leaves the rows before and after it in blocks of their own.
     pub async fn delete_row(&self, tenant: &str, seq: u64) {
-        self.table.write(Write::Delete(row_key(&tenant.parse().unwrap(), seq), None)).await.unwrap();
+        let mut rows = self.take_block(tenant, seq).await;
+        rows.retain(|row| row.seq != seq);
+        self.put_blocks(tenant, &rows).await;
+    }
+
+    async fn take_block(&self, tenant: &str, seq: u64) -> Vec<Row> {
+        let Some(block) = self.block(tenant, seq).await else { return Vec::new() };
+        self.table.write(Write::Delete(block.key(), None)).await.unwrap();
+        decode_block(&block).unwrap()
+    }
+
+    async fn put_blocks(&self, tenant: &str, rows: &[Row]) {
+        for run in rows.chunk_by(|one, next| one.seq + 1 == next.seq) {
+            let lines: String = run.iter().flat_map(|row| [&row.text, "\n"]).collect();
+            self.put_item(encode_block(&tenant.parse().unwrap(), run[0].seq, &lines).unwrap()).await;
+        }
+    }
+
+    /// Makes the table what it was when [`Self::items`] gave `backup`.
+    pub async fn restore(&self, backup: &[Item]) {
+        self.table.delete_many(self.items().await.iter().map(Item::key).collect()).await.unwrap();
+        for item in backup {
+            self.put_item(item.clone()).await;
+        }
     }
 
     /// Every item in the table.

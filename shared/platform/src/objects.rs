@@ -1,7 +1,8 @@
-use std::time::Duration;
+use std::{ops::Range, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use indelible_proof::TenantId;
 
 use crate::Result;
 
@@ -9,6 +10,15 @@ use crate::Result;
 #[async_trait]
 pub trait Objects: Send + Sync {
     async fn get(&self, key: &str) -> Result<Option<Bytes>>;
+
+    /// As much of a range of bytes as the object has.
+    async fn get_range(&self, key: &str, range: Range<u64>) -> Result<Option<Bytes>> {
+        let within = |offset: u64, body: &Bytes| usize::try_from(offset).unwrap_or(usize::MAX).min(body.len());
+        Ok(self
+            .get(key)
+            .await?
+            .map(|body| body.slice(within(range.start.min(range.end), &body)..within(range.end, &body))))
+    }
 
     /// The oldest version, which neither a newer one nor a delete marker hides.
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>>;
@@ -29,4 +39,9 @@ pub trait Objects: Send + Sync {
 
     /// A link that downloads the object without a key, where the store can make one.
     async fn download_link(&self, key: &str, lifetime: Duration) -> Result<Option<String>>;
+
+    /// The same bucket under credentials that reach only this tenant's objects, where there are such.
+    fn for_tenant(&self, _tenant: &TenantId) -> Option<Arc<dyn Objects>> {
+        None
+    }
 }

@@ -18,6 +18,10 @@ pub struct Config {
     pub full_check_period: Duration,
     /// How long an announced purge or erasure waits.
     pub removal_delay: Duration,
+    /// A tail is sealed each time its log has grown by this many events, 1 to 4,096. A segment holds 16 times as many.
+    pub seal_rows: u64,
+    /// Events are also sealed once they are this old, for those who read the segments with SQL.
+    pub seal_after: Option<Duration>,
     /// Lets tenants' URLs name private and loopback addresses.
     pub allow_private_destinations: bool,
     /// Buckets that a tenant may name without a role. The functions write to them as themselves.
@@ -35,6 +39,8 @@ impl Default for Config {
             request_budget: Duration::from_secs(20),
             full_check_period: Duration::from_secs(7 * DAY),
             removal_delay: Duration::from_secs(7 * DAY),
+            seal_rows: indelible_log::SEAL_ROWS,
+            seal_after: None,
             allow_private_destinations: false,
             tenant_buckets: Vec::new(),
             frame_ancestors: Vec::new(),
@@ -52,11 +58,15 @@ impl Config {
             Some(Ok(days)) => Ok(Duration::from_secs(u64::from(days) * DAY)),
             Some(Err(_)) => Err(Error::internal(format!("{name} is not a whole number of days"))),
         };
+        let minutes = |text: String| text.parse().map(|minutes: u32| Duration::from_mins(minutes.into()));
+        let seal_after = setting("INDELIBLE_SEAL_AFTER_MINUTES").map(minutes).transpose();
         let origins = setting("INDELIBLE_FRAME_ANCESTORS").unwrap_or_default();
         Ok(Self {
             deployment: setting("INDELIBLE_DEPLOYMENT").ok_or(Error::internal("INDELIBLE_DEPLOYMENT is not set"))?,
             full_check_period: days("INDELIBLE_FULL_CHECK_DAYS", defaults.full_check_period)?,
             removal_delay: days("INDELIBLE_REMOVAL_DELAY_DAYS", defaults.removal_delay)?,
+            seal_after: seal_after
+                .map_err(|_| Error::internal("INDELIBLE_SEAL_AFTER_MINUTES is not a whole number"))?,
             allow_private_destinations: setting("INDELIBLE_ALLOW_PRIVATE_DESTINATIONS").as_deref() == Some("true"),
             tenant_buckets: tenant_buckets(&setting("INDELIBLE_TENANT_BUCKETS").unwrap_or_default())?,
             frame_ancestors: origins.split([',', ' ']).filter(|origin| !origin.is_empty()).map(Into::into).collect(),

@@ -4,7 +4,7 @@ use indelible_platform::table::{EXPIRES, Expression, Item, Key, Query, Write, Wr
 use indelible_proof::Timestamp;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Error, Result, access::Scope};
+use crate::{Error, Result, scope::Scope};
 
 const DATA: &str = "data";
 const VERSION: &str = "version";
@@ -83,7 +83,7 @@ impl From<Save> for Write {
 /// A `collection` is one partition of the tenant's; its documents sort by id.
 impl Scope {
     pub fn document_key(&self, collection: &str, id: &str) -> Key {
-        Key { partition: self.partition(collection), sort: id.to_owned() }
+        self.key(collection, id)
     }
 
     pub async fn document<T: DeserializeOwned>(&self, collection: &str, id: &str) -> Result<Option<Document<T>>> {
@@ -110,7 +110,7 @@ impl Scope {
 
     pub fn put_document(&self, collection: &str, id: &str, value: &impl Serialize, expect: Expect<'_>) -> Result<Save> {
         let item = Item::new(self.document_key(collection, id)).with(DATA, serde_json::to_string(value)?);
-        Ok(Save { item: item.with(VERSION, self.app().random().hex::<8>()), condition: expect.condition() })
+        Ok(Save { item: item.with(VERSION, self.random().hex::<8>()), condition: expect.condition() })
     }
 
     pub fn delete_document(&self, collection: &str, id: &str, expect: Expect<'_>) -> Write {

@@ -3,9 +3,13 @@ use indelible_proof::input::Remark;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+/// The code of the one [`Error::Conflict`] that ends by itself, and so is answered with a 503.
+pub(crate) const SEALING_BEHIND: &str = "sealing_behind";
+pub(crate) const KEY_REUSED: &str = "idempotency_key_reused";
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong, sorted by what the caller must do. `http::problem` turns it into a reply.
+/// What went wrong, sorted by what the caller must do. `web::problem` turns it into a reply.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
     /// Correct the input.
@@ -87,27 +91,49 @@ impl Error {
         Self::conflict("changed_meanwhile", "somebody else changed this at the same time; nothing was done")
     }
 
+    /// A reader that cannot parse a row names it, and never passes over it.
+    pub(crate) fn unreadable(seq: u64) -> Self {
+        Self::conflict("damaged_record", format!("the record at seq {seq} cannot be read; verify the log"))
+    }
+
     pub fn internal(cause: impl ToString) -> Self {
         Self::Internal(cause.to_string())
     }
 }
 
+impl From<indelible_log::Error> for Error {
+    fn from(error: indelible_log::Error) -> Self {
+        use indelible_log::Error as Log;
+        match error {
+            Log::NoLog => Self::no_such("tenant"),
+            Log::Exists => Self::conflict("tenant_exists", "a tenant with this id exists"),
+            Log::Changed => Self::changed_meanwhile(),
+            Log::KeyReused => Self::conflict(KEY_REUSED, "this Idempotency-Key was used with other events"),
+            Log::SealingBehind { .. } => Self::conflict(
+                SEALING_BEHIND,
+                format!("searches wait for sealing to catch up: {error}; recording and reads with from_seq go on"),
+            ),
+            Log::Unavailable(cause) => Self::Unavailable(cause),
+            Log::Internal(cause) => Self::Internal(cause),
+        }
+    }
+}
+
+impl From<indelible_log::AppendError> for Error {
+    fn from(error: indelible_log::AppendError) -> Self {
+        indelible_log::Error::from(error).into()
+    }
+}
+
 impl From<indelible_platform::Error> for Error {
     fn from(error: indelible_platform::Error) -> Self {
-        match error {
-            indelible_platform::Error::Refused(_) => Self::internal(error),
-            _ => Self::Unavailable(error.to_string()),
-        }
+        indelible_log::Error::from(error).into()
     }
 }
 
 impl From<WriteError> for Error {
     fn from(error: WriteError) -> Self {
-        match error {
-            WriteError::Rejected { .. } => Self::changed_meanwhile(),
-            WriteError::Contended => Self::Unavailable(error.to_string()),
-            WriteError::Failed(cause) => cause.into(),
-        }
+        indelible_log::Error::from(error).into()
     }
 }
 

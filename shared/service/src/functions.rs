@@ -3,11 +3,10 @@
 use indelible_platform::QueueName;
 
 use crate::{
-    access, destinations, facets, forward,
-    http::Routes,
-    ingest,
+    access, destinations, facets, forward, ingest,
     jobs::{Consumer, Function},
     query, retention, tenants, verify,
+    web::Routes,
 };
 
 pub static ALL: [&Function; 8] = [&INGEST, &QUERY, &POLICY, &ADMIN, &VERIFY, &FORWARD, &EXPORT, &RETENTION];
@@ -28,7 +27,7 @@ pub static QUERY: Function = Function {
         query::routes()
             .merge(facets::routes())
             .merge(access::whoami_routes())
-            .merge(crate::http::public_routes())
+            .merge(crate::web::public_routes())
             .merge(crate::viewer::routes())
     },
     schedule: None,
@@ -87,8 +86,7 @@ pub static EXPORT: Function = Function {
 pub static RETENTION: Function = Function {
     name: "retention",
     routes: Routes::new,
-    // Retention first: it only sends wake-ups, and counting may use all the time there is.
-    schedule: Some(|job| Box::pin(async { retention::schedule(job.clone()).await.and(facets::keep_up(job).await) })),
+    schedule: Some(|job| Box::pin(retention::schedule(job))),
     consumers: &[Consumer {
         queue: QueueName::Retention,
         batch_size: 1,

@@ -9,7 +9,7 @@ use indelible_platform::{Message, QueueName};
 use indelible_proof::{TenantId, Timestamp};
 use serde::de::DeserializeOwned;
 
-use crate::{App, Result, access::Scope, http::Routes};
+use crate::{App, Result, scope::Scope, web::Routes};
 
 /// Tenants that one invocation works on at a time.
 pub(crate) const TENANTS_AT_ONCE: usize = 8;
@@ -72,16 +72,12 @@ impl Job {
         &self.app
     }
 
-    pub fn deadline(&self) -> Timestamp {
-        self.deadline
-    }
-
     pub fn out_of_time(&self) -> bool {
         self.app.now() >= self.deadline
     }
 
     pub fn scope(&self, tenant: &TenantId) -> Scope {
-        Scope::for_job(self, tenant.clone())
+        Scope::new(&self.app, tenant.clone(), None, self.deadline)
     }
 
     /// Visits every tenant even if some fail, then gives the first error.

@@ -1,6 +1,9 @@
 //! The audit log's capabilities, a module each, and the functions that serve them.
 //!
 //! The Lambdas and the local server both mount [`functions::ALL`], so there is one implementation.
+//!
+//! Modules import one way: the plumbing (`app`, `scope`, `documents`, `log`, `jobs`, `web`), then `access`, then the
+//! capabilities, then the adapters for other products' clients, then `functions` and `http`.
 
 pub mod functions;
 pub mod http;
@@ -10,8 +13,6 @@ pub mod policy;
 
 mod access;
 mod app;
-mod archive;
-mod cache;
 mod config;
 mod destinations;
 mod documents;
@@ -22,15 +23,18 @@ mod forward;
 mod log;
 mod metrics;
 mod query;
+mod refusals;
 mod retention;
 mod retrievals;
+mod scope;
 mod tenants;
 mod tokens;
 mod verify;
 mod viewer;
+mod web;
 mod workos;
 
 pub use app::App;
 pub use config::Config;
 pub use error::{Error, FieldError, Result};
-pub use log::row_key;
+pub use indelible_log::row_key;

@@ -2,19 +2,29 @@
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use hmac::{Hmac, KeyInit, Mac};
+use indelible_platform::Secret;
+use indelible_proof::Hash;
 use serde::{Serialize, de::DeserializeOwned};
 use sha2::Sha256;
 
 use crate::{App, Error, Result};
 
 async fn mac(app: &App, context: &[&str], payload: &str) -> Result<Hmac<Sha256>> {
-    let key = app.keys().mac_key().await?;
+    mac_under(&app.keys().mac_key().await?, context, payload)
+}
+
+fn mac_under(key: &Secret, context: &[&str], payload: &str) -> Result<Hmac<Sha256>> {
     let mut mac = Hmac::<Sha256>::new_from_slice(key.expose().as_bytes()).map_err(Error::internal)?;
     for part in context.iter().chain([&payload]) {
         mac.update(&(part.len() as u64).to_be_bytes());
         mac.update(part.as_bytes());
     }
     Ok(mac)
+}
+
+/// A digest of `plain` that nobody without the key can check a guess against.
+pub(crate) fn digest_under(key: &Secret, context: &[&str], plain: Hash) -> Result<Hash> {
+    Ok(Hash(mac_under(key, context, &plain.to_string())?.finalize().into_bytes().into()))
 }
 
 /// URL-safe text, authenticated but not encrypted. `context` names its use, and its tenant.

@@ -8,7 +8,7 @@ use http::header;
 use indelible_proof::{
     input::{Reading, Remark},
     json,
-    limits::NESTING,
+    limits::{EVENT_BYTES, NESTING},
 };
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
@@ -16,8 +16,9 @@ use utoipa_axum::routes;
 use crate::{
     Error, FieldError, Result,
     access::{Caller, Permission},
-    http::{RawBody, Routes},
     ingest::{self, Delivery, RequestBuilder},
+    scope::Scope,
+    web::{RawBody, Routes},
 };
 
 pub(crate) fn routes() -> Routes {
@@ -48,29 +49,37 @@ async fn workos_create_event(caller: Result<Caller>, delivery: Result<Delivery>,
 }
 
 async fn record(caller: Caller, delivery: Delivery, body: &[u8]) -> Result<Vec<FieldError>> {
-    let mut parsed = json::parse(body, NESTING + 1).map_err(|error| Error::invalid(error.path.to_string(), error))?;
+    let parsed = json::parse(body, NESTING + 1).map_err(|error| Error::invalid(error.path.to_string(), error))?;
     let tenant = parsed.value["organization_id"].as_str().unwrap_or_default().parse();
     let caller = caller.naming(tenant.map_err(|why| Error::invalid("organization_id", why))?).await?;
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    let Some(Value::Object(mut event)) = parsed.value.get_mut("event").map(Value::take) else {
+    delivery.once(&scope, |delivery| submit(&scope, delivery, &parsed)).await
+}
+
+async fn submit(scope: &Scope, delivery: Delivery, parsed: &json::Parsed) -> Result<Vec<FieldError>> {
+    let (Some(body), Some(event)) = (parsed.value.as_object(), parsed.value["event"].as_object()) else {
         return Err(Error::invalid("event", "must be an object"));
     };
-    let mut request = RequestBuilder::new(&scope);
+    // Before it is copied.
+    if json::least_bytes(&parsed.value) > 2 * EVENT_BYTES {
+        return Err(Error::too_large(format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
+    }
+    let (mut request, mut event) = (RequestBuilder::new(scope, &delivery), event.clone());
     parsed.tidied.iter().for_each(|one| request.warn(0, Remark::new(one.path.to_string(), one.message)));
     request.count_unlisted_warnings(parsed.unlisted);
-    if let (Value::Object(body), Reading::Current) = (parsed.value, request.reading()) {
+    if request.reading() == Reading::Current {
         keep_other_fields(body, &mut event);
     }
     request.add_input(translated(event))?;
-    let (request, warnings) = request.finish(delivery.idempotency_key).await?;
-    ingest::submit(&scope, &request, delivery.prefers_queue).await?;
+    let (request, warnings) = request.finish().await?;
+    ingest::submit(scope, &request, &delivery).await?;
     Ok(warnings)
 }
 
 /// Whatever the body holds beside its two fields is read as part of the event, so that it is not lost.
-fn keep_other_fields(body: Map<String, Value>, event: &mut Map<String, Value>) {
-    for (name, value) in body.into_iter().filter(|(name, _)| name != "organization_id" && name != "event") {
-        event.insert(if event.contains_key(&name) { format!("body.{name}") } else { name }, value);
+fn keep_other_fields(body: &Map<String, Value>, event: &mut Map<String, Value>) {
+    for (name, value) in body.iter().filter(|(name, _)| *name != "organization_id" && *name != "event") {
+        event.insert(if event.contains_key(name) { format!("body.{name}") } else { name.clone() }, value.clone());
     }
 }
 

@@ -1,9 +1,9 @@
 //! What somebody with write access to the table can do, behind the service's back.
 
 use anyhow::{Context as _, Result};
-use indelible_platform::table::{Expression, Item, Key, Table, Write};
+use indelible_log::{decode_block, encode_block, row_key};
+use indelible_platform::table::{Expression, Key, Query, Table, Write};
 use indelible_proof::{Hash, TenantId, json::canonical, record::rehash};
-use indelible_service::row_key;
 use serde_json::Value;
 
 pub struct Intruder {
@@ -27,9 +27,15 @@ impl Intruder {
     }
 
     async fn rewrite(&self, seq: u64, change: impl FnOnce(&mut Value)) -> Result<()> {
-        let item: Item = self.table.get(row_key(&self.tenant, seq)).await?.context("the row is gone")?;
-        let mut record = indelible_proof::json::read(item.text("record").unwrap_or_default())?;
+        let Key { partition, sort } = row_key(&self.tenant, seq);
+        let query = Query { partition, to: Some(sort), descending: true, ..Query::default() };
+        let block = self.table.query_up_to(query, 1).await?.pop();
+        let mut rows = block.as_ref().and_then(decode_block).context("the block is gone")?;
+        let row = rows.iter_mut().find(|row| row.seq == seq).context("the row is gone")?;
+        let mut record = indelible_proof::json::read(&row.text)?;
         change(&mut record);
-        Ok(self.table.write(Write::Put(item.with("record", canonical(&record)), None)).await?)
+        row.text = canonical(&record);
+        let lines: String = rows.iter().flat_map(|row| [&row.text, "\n"]).collect();
+        Ok(self.table.write(Write::Put(encode_block(&self.tenant, rows[0].seq, &lines)?, None)).await?)
     }
 }

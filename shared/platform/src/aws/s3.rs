@@ -1,4 +1,4 @@
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use async_trait::async_trait;
 use aws_sdk_s3::{
@@ -34,13 +34,15 @@ impl Bucket {
         Self { client: lazy(config, client), name }
     }
 
-    async fn read(&self, key: &str, version: Option<String>) -> Result<Option<Bytes>> {
-        match self.client.get_object().bucket(&self.name).key(key).set_version_id(version).send().await {
+    async fn read(&self, key: &str, version: Option<String>, range: Option<String>) -> Result<Option<Bytes>> {
+        match self.client.get_object().bucket(&self.name).key(key).set_version_id(version).set_range(range).send().await
+        {
             Ok(reply) => match reply.body.collect().await {
                 Ok(body) => Ok(Some(body.into_bytes())),
                 Err(error) => Err(Error::Unknown(format!("GetObject: {error}"))),
             },
             Err(error) if error.code() == Some("NoSuchKey") => Ok(None),
+            Err(error) if error.code() == Some("InvalidRange") => Ok(Some(Bytes::new())),
             Err(error) => Err(Error::from_sdk("GetObject", &error)),
         }
     }
@@ -90,12 +92,19 @@ impl Bucket {
 #[async_trait]
 impl Objects for Bucket {
     async fn get(&self, key: &str) -> Result<Option<Bytes>> {
-        self.read(key, None).await
+        self.read(key, None, None).await
+    }
+
+    async fn get_range(&self, key: &str, range: Range<u64>) -> Result<Option<Bytes>> {
+        // S3 would ignore an empty range, and send the whole object.
+        let last = range.end.saturating_sub(1).max(range.start);
+        let read = self.read(key, None, Some(format!("bytes={}-{last}", range.start))).await?;
+        Ok(read.map(|bytes| if range.is_empty() { Bytes::new() } else { bytes }))
     }
 
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>> {
         match self.versions_of(key).await?.0.pop() {
-            Some(oldest) => self.read(key, Some(oldest)).await,
+            Some(oldest) => self.read(key, Some(oldest), None).await,
             None => Ok(None),
         }
     }

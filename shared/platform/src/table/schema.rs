@@ -3,21 +3,18 @@
 use aws_sdk_dynamodb::{
     error::{BuildError, ProvideErrorMetadata},
     operation::create_table::builders::CreateTableFluentBuilder,
-    types::{
-        AttributeDefinition, BillingMode, GlobalSecondaryIndex, KeySchemaElement, KeyType, Projection, ProjectionType,
-        ScalarAttributeType,
-    },
+    types::{AttributeDefinition, BillingMode, KeySchemaElement, KeyType, ScalarAttributeType},
 };
 
 use super::{PARTITION, SORT, Table};
 use crate::{Error, Result};
 
-/// The sort key of every index.
+/// The sort key of release 0.1's indexes.
 pub const INDEX_SORT: &str = "ix_sort";
 /// The time-to-live attribute, in epoch seconds. An expired item stays readable until DynamoDB removes it.
 pub const EXPIRES: &str = "expires";
 
-/// The sparse, keys-only indexes.
+/// The indexes of a table that release 0.1 made. The service neither fills nor reads them, and a new table has none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Index {
     Time,
@@ -58,21 +55,11 @@ impl Table {
 
     fn create_request(&self) -> Result<CreateTableFluentBuilder, BuildError> {
         let element = |name: &str, kind| KeySchemaElement::builder().attribute_name(name).key_type(kind).build();
-        let schema = |partition, sort| -> Result<_, BuildError> {
-            Ok(Some(vec![element(partition, KeyType::Hash)?, element(sort, KeyType::Range)?]))
-        };
         let mut request = self.client.create_table().table_name(&self.name).billing_mode(BillingMode::PayPerRequest);
-        for name in [PARTITION, SORT, INDEX_SORT].into_iter().chain(Index::ALL.map(Index::attribute)) {
+        for (name, kind) in [(PARTITION, KeyType::Hash), (SORT, KeyType::Range)] {
             let definition = AttributeDefinition::builder().attribute_name(name).attribute_type(ScalarAttributeType::S);
-            request = request.attribute_definitions(definition.build()?);
+            request = request.attribute_definitions(definition.build()?).key_schema(element(name, kind)?);
         }
-        for index in Index::ALL {
-            let definition = GlobalSecondaryIndex::builder()
-                .index_name(index.name())
-                .set_key_schema(schema(index.attribute(), INDEX_SORT)?)
-                .projection(Projection::builder().projection_type(ProjectionType::KeysOnly).build());
-            request = request.global_secondary_indexes(definition.build()?);
-        }
-        Ok(request.set_key_schema(schema(PARTITION, SORT)?))
+        Ok(request)
     }
 }

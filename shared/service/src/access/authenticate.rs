@@ -1,6 +1,9 @@
 //! From a presented secret to a [`Caller`].
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use axum::extract::FromRequestParts;
 use http::{HeaderMap, header, request::Parts};
@@ -9,14 +12,14 @@ use indelible_proof::{Hash, TenantId, Timestamp};
 use subtle::ConstantTimeEq;
 
 use super::{
-    Caller, Permission, Scope, StoragePass,
+    Caller, Permission,
     caller::{Principal, PrincipalKind},
     grant,
     key::{self, KeyAddress, StoredKey},
-    refusals::Witness,
     viewer_token::{self, Claims},
 };
-use crate::{App, Error, Result, cache::Cache, documents::Document, log};
+use crate::scope::Scope;
+use crate::{App, Error, Result, documents::Document, log, log::Cache};
 
 /// Counted from before the read, so that a revocation holds everywhere within 5 seconds.
 pub(super) const CACHED_FOR: Duration = Duration::from_secs(4);
@@ -26,13 +29,27 @@ type KeyCache = Cache<KeyAddress, Option<Arc<StoredKey>>>;
 #[derive(Clone)]
 struct TenantExists;
 
+/// Where authentication leaves who is calling, and the log in which their refusal belongs.
+#[derive(Clone, Default)]
+pub(crate) struct Identified(Arc<OnceLock<(TenantId, Arc<Principal>)>>);
+
+impl Identified {
+    fn set(&self, tenant: TenantId, principal: &Arc<Principal>) {
+        _ = self.0.set((tenant, Arc::clone(principal)));
+    }
+
+    pub fn scope(&self, app: &App) -> Option<Scope> {
+        self.0.get().map(|(tenant, principal)| principal.scope(app, tenant.clone()))
+    }
+}
+
 impl FromRequestParts<App> for Caller {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let tenant = parts.headers.get("x-tenant").map(|name| name.to_str().unwrap_or_default());
-        let witness = parts.extensions.get::<Witness>().cloned().unwrap_or_default();
-        authenticate(app, presented_secret(&parts.headers)?, tenant, &witness).await
+        let identified = parts.extensions.get::<Identified>().cloned().unwrap_or_default();
+        authenticate(app, presented_secret(&parts.headers)?, tenant, &identified).await
     }
 }
 
@@ -65,7 +82,7 @@ struct Credential {
 
 impl Caller {
     pub async fn authenticate(app: &App, secret: &str, named_tenant: Option<&str>) -> Result<Self> {
-        authenticate(app, secret, named_tenant, &Witness::default()).await
+        authenticate(app, secret, named_tenant, &Identified::default()).await
     }
 
     /// The same caller, naming its tenant in the body of a request.
@@ -78,7 +95,7 @@ impl Caller {
             None => {
                 let principal = Principal::clone(&self.principal);
                 let credential = Credential { principal, tenant: None, lapse: None, issuer: None };
-                admit(&self.app, credential, Some(tenant), &Witness::default()).await
+                admit(&self.app, credential, Some(tenant), &Identified::default()).await
             }
         }
     }
@@ -88,7 +105,7 @@ fn another_tenants() -> Error {
     Error::Forbidden("this key is another tenant's".into())
 }
 
-async fn authenticate(app: &App, secret: &str, named_tenant: Option<&str>, witness: &Witness) -> Result<Caller> {
+async fn authenticate(app: &App, secret: &str, named_tenant: Option<&str>, identified: &Identified) -> Result<Caller> {
     let credential = match secret.strip_prefix(viewer_token::PREFIX) {
         Some(token) => token_credential(app, token).await?,
         None => {
@@ -98,11 +115,11 @@ async fn authenticate(app: &App, secret: &str, named_tenant: Option<&str>, witne
     };
     let credential = credential.ok_or_else(unknown_key)?;
     let named = named_tenant.map(str::parse::<TenantId>).transpose().map_err(|why| Error::invalid("X-Tenant", why))?;
-    admit(app, credential, named, witness).await
+    admit(app, credential, named, identified).await
 }
 
 /// Settles the tenant, and adds what the credential was granted in it.
-async fn admit(app: &App, credential: Credential, named: Option<TenantId>, witness: &Witness) -> Result<Caller> {
+async fn admit(app: &App, credential: Credential, named: Option<TenantId>, identified: &Identified) -> Result<Caller> {
     let Credential { principal, tenant: own, lapse, issuer } = credential;
     let mut principal = Arc::new(principal);
     let refusal = match (&own, &named) {
@@ -115,14 +132,14 @@ async fn admit(app: &App, credential: Credential, named: Option<TenantId>, witne
     };
     // A key's refusals go to the log that holds the key. The root key's have none, as `_system` may not have begun.
     if principal.kind != PrincipalKind::Root {
-        witness.saw(own.clone().unwrap_or_else(TenantId::system), &principal);
+        identified.set(own.clone().unwrap_or_else(TenantId::system), &principal);
     }
     refusal.map_or(Ok(()), Err)?;
 
     let Some(tenant) = own.clone().or(named) else {
         return Ok(Caller { app: app.clone(), principal, tenant: None, tenant_exists: false });
     };
-    let scope = Scope::for_caller(app, tenant.clone(), Arc::clone(&principal));
+    let scope = principal.scope(app, tenant.clone());
     let tenant_exists = own.is_some() || has_log(&scope).await?;
     let grants = match issuer {
         None => grants_of(&scope, &principal).await?,
@@ -198,7 +215,7 @@ async fn stored_key(app: &App, address: &KeyAddress) -> Result<Option<Arc<Stored
         return Ok(known);
     }
     let place = Key { partition: format!("{}#{}", address.tenant, key::COLLECTION), sort: address.id.clone() };
-    let item = app.storage(StoragePass(())).tables.for_authentication().get(place).await?;
+    let item = app.instance().platform().tables.for_authentication().get(place).await?;
     let stored = item.as_ref().map(Document::from_item).transpose()?.map(|document| Arc::new(document.value));
     cache.put(address.clone(), stored.clone(), asked_at + CACHED_FOR);
     Ok(stored)
@@ -209,7 +226,7 @@ pub(super) fn forget_key(scope: &Scope, id: &str) {
     scope.app().memory::<KeyCache>().remove(&KeyAddress { tenant: scope.tenant().clone(), id: id.to_owned() });
 }
 
-pub(super) async fn has_log(scope: &Scope) -> Result<bool> {
+pub(crate) async fn has_log(scope: &Scope) -> Result<bool> {
     let cache = scope.app().memory::<Cache<TenantId, TenantExists>>();
     if cache.get(scope.tenant(), scope.now()).is_some() {
         return Ok(true);

@@ -5,7 +5,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Permission, Scope, grant::Grants, permission::Permissions};
+use super::{Permission, grant::Grants, permission::Permissions};
+use crate::scope::{Holder, Scope};
 use crate::{App, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -59,7 +60,26 @@ impl Principal {
         self.permissions.contains(&permission) || granted.is_some_and(|held| held.contains(&permission))
     }
 
-    pub fn as_actor(&self) -> Value {
+    /// All of a tenant, for the time of one request.
+    pub fn scope(self: &Arc<Self>, app: &App, tenant: TenantId) -> Scope {
+        Scope::new(app, tenant, Some(self.clone()), app.now() + app.config().request_budget)
+    }
+}
+
+impl Holder for Principal {
+    fn id(&self) -> &str {
+        &self.id
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.issued_by.is_some()
+    }
+
+    fn names_tenants(&self) -> bool {
+        matches!(self.kind, PrincipalKind::Root | PrincipalKind::ServiceKey)
+    }
+
+    fn as_actor(&self) -> Value {
         let mut actor = match &self.issued_by {
             Some(key) => json!({"type": "viewer_token", "id": self.id, "issued_by": key}),
             None => json!({"type": "api_key", "id": self.id, "name": self.name}),
@@ -111,9 +131,14 @@ impl Caller {
     /// Any tenant, existing or not, for the root key alone.
     pub fn as_root(&self, tenant: TenantId) -> Result<Scope> {
         match self.principal.kind {
-            PrincipalKind::Root => Ok(Scope::for_caller(&self.app, tenant, Arc::clone(&self.principal))),
+            PrincipalKind::Root => Ok(self.principal.scope(&self.app, tenant)),
             _ => Err(Error::Forbidden("only the root key may do this".into())),
         }
+    }
+
+    /// The deployment's own log, for the root key.
+    pub async fn system_scope(&self) -> Result<Scope> {
+        crate::log::found_system_log(self.as_root(TenantId::system())?).await
     }
 
     pub fn holds(&self, permission: Permission) -> bool {
@@ -138,7 +163,7 @@ impl Caller {
 
     fn named_scope(&self) -> Result<Scope> {
         let tenant = self.tenant.clone().ok_or_else(|| Error::invalid("X-Tenant", "this key must name a tenant"))?;
-        Ok(Scope::for_caller(&self.app, tenant, Arc::clone(&self.principal)))
+        Ok(self.principal.scope(&self.app, tenant))
     }
 
     fn existing(&self, scope: Scope) -> Result<Scope> {

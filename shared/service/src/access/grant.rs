@@ -9,14 +9,14 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use super::{
-    Scope,
     authenticate::CACHED_FOR,
     permission::{Permissions, Role},
 };
+use crate::scope::Scope;
 use crate::{
     Error, Result,
-    cache::Cache,
     documents::{Document, Expect},
+    log::Cache,
     log::Change,
 };
 

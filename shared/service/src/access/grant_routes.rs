@@ -6,13 +6,14 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Caller, Permission, Scope,
+    Caller, Permission,
     grant::{self, Grant, PrincipalType},
     permission::Role,
 };
+use crate::scope::Scope;
 use crate::{
     Error, Result,
-    http::{JsonBody, List, Paging, Params, Routes, check_text},
+    web::{JsonBody, List, Paging, Params, Routes, check_text},
 };
 
 pub(super) fn routes() -> Routes {

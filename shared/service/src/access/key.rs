@@ -11,7 +11,7 @@ use super::{
     grant,
     permission::{Permission, Permissions, Role},
 };
-use crate::{Error, Result, http::check_text};
+use crate::{Error, Result, web::check_text};
 
 pub(super) const COLLECTION: &str = "keys";
 const PREFIX: &str = "idl_";

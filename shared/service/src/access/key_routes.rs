@@ -12,19 +12,19 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Caller, Permission, Scope,
+    Caller, Permission,
     authenticate::forget_key,
     caller::PrincipalKind,
     grant,
     key::{self, ApiKey, COLLECTION, KeyAddress, StoredKey},
     permission::Role,
 };
+use crate::scope::Scope;
 use crate::{
     Error, Result,
     documents::{Document, Expect},
-    http::{JsonBody, List, Paging, Params, Routes, check_labels, check_text},
     log::Change,
-    tenants,
+    web::{JsonBody, List, Paging, Params, Routes, check_labels, check_text},
 };
 
 const MAX_GRACE_SECONDS: u64 = 7 * 24 * 60 * 60;
@@ -73,7 +73,7 @@ struct KeyWithSecret {
 #[utoipa::path(post, path = "/v1/keys", tag = "access", request_body = NewKey, responses((status = 201, description = "The key", body = KeyWithSecret)))]
 async fn create_key(caller: Caller, JsonBody(new): JsonBody<NewKey>) -> Result<(StatusCode, Json<KeyWithSecret>)> {
     let scope = match new.service {
-        true => tenants::system_scope(&caller).await?,
+        true => caller.system_scope().await?,
         false => caller.require(Permission::KeyManage)?,
     };
     let key = new.into_key(&scope)?;
@@ -132,7 +132,7 @@ impl NewKey {
         }
         permissions.sort();
         permissions.dedup();
-        let (id, created_at) = (scope.app().random().hex::<8>(), scope.now());
+        let (id, created_at) = (scope.random().hex::<8>(), scope.now());
         let (rotated_at, revoked_at) = (None, None);
         Ok(ApiKey {
             id,
@@ -168,7 +168,7 @@ fn rotated(scope: &Scope, before: &StoredKey, grace_seconds: u64) -> Result<(Sto
 }
 
 fn new_secret(scope: &Scope, key: &ApiKey) -> Secret {
-    KeyAddress { tenant: scope.tenant().clone(), id: key.id.clone() }.new_secret(scope.app().random())
+    KeyAddress { tenant: scope.tenant().clone(), id: key.id.clone() }.new_secret(scope.random())
 }
 
 /// Whoever gets a key's secret gets all that the key holds.

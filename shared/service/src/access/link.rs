@@ -5,7 +5,7 @@ use std::time::Duration;
 use indelible_proof::{TenantId, Timestamp};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::Scope;
+use crate::scope::Scope;
 use crate::{App, Error, Result, tokens};
 
 #[derive(Serialize, Deserialize)]
@@ -35,5 +35,6 @@ pub(crate) async fn open_link<T: DeserializeOwned>(
     let link = tokens::open::<Link<T>>(app, &["link", purpose, id], token).await?;
     let link = link.filter(|link| app.now() < link.expires_at);
     let link = link.ok_or_else(|| Error::Unauthenticated("the link is not valid, or has expired".into()))?;
-    Ok((Scope::for_link(app, link.tenant), link.subject))
+    let scope = Scope::new(app, link.tenant, None, app.now() + app.config().request_budget);
+    Ok((scope.limited_to([].into()), link.subject))
 }

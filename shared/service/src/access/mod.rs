@@ -8,22 +8,16 @@ mod key;
 mod key_routes;
 mod link;
 mod permission;
-mod refusals;
-mod scope;
 mod viewer_token;
 mod whoami;
 
+pub(crate) use authenticate::{Identified, has_log};
 pub(crate) use caller::Caller;
 pub(crate) use link::{open_link, seal_link};
 pub(crate) use permission::Permission;
-pub(crate) use refusals::audit_refusals;
-pub(crate) use scope::Scope;
 pub(crate) use whoami::routes as whoami_routes;
 
-use crate::http::Routes;
-
-/// Lets its holder reach storage. It can be made in this module only.
-pub(crate) struct StoragePass(());
+use crate::web::Routes;
 
 pub(crate) fn routes() -> Routes {
     key_routes::routes().merge(grant_routes::routes()).merge(viewer_token::routes())

@@ -14,17 +14,18 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{
-    Caller, Permission, Scope,
+    Caller, Permission,
     caller::{Principal, PrincipalKind},
     grant::{self, Grants},
     key::{KeyAddress, check_identity},
     permission::{Permissions, Role},
 };
+use crate::scope::Scope;
 use crate::{
     App, Error, Result,
-    http::{JsonBody, Routes, origin},
     log::Change,
     tokens,
+    web::{JsonBody, Routes, origin},
 };
 
 pub(super) const PREFIX: &str = "idv_";
@@ -152,7 +153,7 @@ impl NewViewerToken {
         }
         let home = if issuer.kind == PrincipalKind::ServiceKey { TenantId::system() } else { scope.tenant().clone() };
         Ok(Claims {
-            id: format!("vt_{}", scope.app().random().hex::<8>()),
+            id: format!("vt_{}", scope.random().hex::<8>()),
             tenant: scope.tenant().clone(),
             user_id,
             groups,

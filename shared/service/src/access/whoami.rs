@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{Caller, Permission, caller::PrincipalKind};
-use crate::http::Routes;
+use crate::web::Routes;
 
 pub(crate) fn routes() -> Routes {
     Routes::new().routes(routes!(whoami))

@@ -17,8 +17,9 @@ pub(crate) use store::{Store, StoreError};
 
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
-    http::Routes,
+    access::{Caller, Permission},
+    scope::Scope,
+    web::Routes,
 };
 
 /// Leaves half of S3's 1,024 bytes to the object's name.
@@ -141,7 +142,7 @@ pub(crate) fn reach(scope: &Scope) -> Reach {
 
 /// Parses a URL that a tenant gave, and refuses at once what the guard would refuse later.
 pub(crate) fn tenant_url(scope: &Scope, field: &str, text: &str) -> Result<Url> {
-    crate::http::check_text(field, text, URL_BYTES)?;
+    crate::web::check_text(field, text, URL_BYTES)?;
     let mut url = Url::parse(text).map_err(|error| Error::invalid(field, format!("is not a URL: {error}")))?;
     reach(scope).check(&url).map_err(|error| Error::invalid(field, error))?;
     url.set_fragment(None);

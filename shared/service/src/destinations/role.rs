@@ -7,7 +7,7 @@ use indelible_proof::{Hash, TenantId};
 use serde_json::json;
 
 use super::StoreError;
-use crate::{Result, access::Scope, cache::Cache, tokens};
+use crate::{Result, log::Cache, scope::Scope, tokens};
 
 /// `template.yaml` lets the functions assume no other.
 const ROLE_NAME_START: &str = "indelible-tenant-";
@@ -55,7 +55,7 @@ pub(super) async fn assume(
     .to_string();
     // STS takes 2 to 64 characters.
     let session_name: String = format!("indelible-{}", scope.tenant()).chars().take(64).collect();
-    let (ours, strangers) = (external_id(scope).await?, format!("indelible-{}", scope.app().random().hex::<16>()));
+    let (ours, strangers) = (external_id(scope).await?, format!("indelible-{}", scope.random().hex::<16>()));
     let attempt = |external_id| {
         account.assume_role(RoleRequest { role_arn, external_id, session_name: &session_name, policy: &policy })
     };

@@ -13,7 +13,7 @@ use md5::{Digest, Md5};
 use url::Url;
 
 use super::{Destination, reach, role};
-use crate::{Error, access::Scope};
+use crate::{Error, scope::Scope};
 
 /// A write gets this long, and a second more for each megabyte.
 const BASE_TIMEOUT: Duration = Duration::from_secs(15);

@@ -13,11 +13,12 @@ use serde::{Deserialize, Serialize};
 use super::{DAY, Export, Run, State, Stop, load, part, stored, update};
 use crate::{
     Error, Result,
-    access::Scope,
     destinations::StoreError,
     documents::{Document, Expect},
     jobs::{Job, MAX_HOPS},
-    log, tenants, verify,
+    log,
+    scope::Scope,
+    tenants, verify,
 };
 
 /// A part takes seconds, so an export that is silent this long has lost its wake-up.

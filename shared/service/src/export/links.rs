@@ -14,8 +14,9 @@ use utoipa::{IntoParams, ToSchema};
 use super::{Export, load};
 use crate::{
     App, Error, Result,
-    access::{self, Scope},
-    http::Params,
+    access::{self},
+    scope::Scope,
+    web::Params,
 };
 
 /// A download only has to begin within it.

@@ -4,9 +4,9 @@ mod csv;
 mod job;
 mod links;
 mod part;
+mod removals;
 mod routes;
 mod stored;
-mod warrants;
 
 use std::{collections::BTreeSet, ops::Range, time::Duration};
 
@@ -23,10 +23,10 @@ pub(crate) use stored::discard_containing;
 
 use crate::{
     Error, Result,
-    access::Scope,
     destinations::SealedDestination,
     documents::{Document, Expect, Save},
     query::Filter,
+    scope::Scope,
 };
 
 const COLLECTION: &str = "exports";
@@ -150,8 +150,8 @@ impl Export {
     /// The table forgets an export only once nothing of it is left in the bucket.
     fn put(&self, scope: &Scope, expect: Expect<'_>) -> Result<Save> {
         let save = scope.put_document(COLLECTION, &self.id, self, expect)?;
-        let is_settled = !self.holds_files && self.sweep_until.is_none();
-        Ok(if is_settled { save.expiring(scope.now() + KEPT_FOR) } else { save })
+        let is_swept = !self.holds_files && self.sweep_until.is_none();
+        Ok(if is_swept { save.expiring(scope.now() + KEPT_FOR) } else { save })
     }
 
     /// Parts are documents of their own, since a large export's would not fit one item.

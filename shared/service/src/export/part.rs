@@ -8,13 +8,12 @@ use indelible_proof::{
     export::{self, Format, Part, PartProof, proof_file_name},
     limits::EVENT_BYTES,
     merkle::leaf_hash,
-    tiles,
 };
 
-use super::{Export, Run, Stop, csv, warrants::Warrants};
+use super::{Export, Run, Stop, csv, removals::SignedRemovals};
 use crate::{
-    access::Scope,
-    log::{self, Head, Indexed, Row},
+    log::{self, Head, Row, search::Selection},
+    scope::Scope,
     verify::{Tree, VOID_LEAF},
 };
 
@@ -25,7 +24,8 @@ const PART_POSITIONS: u64 = 1 << 18;
 
 struct Writer<'a> {
     export: &'a Export,
-    warrants: Warrants<'a>,
+    selection: Selection,
+    removals: SignedRemovals<'a>,
     body: Vec<u8>,
     leaves: Vec<(u64, Hash)>,
 }
@@ -37,23 +37,23 @@ pub(super) async fn write(
     run: &Run,
     checkpoint: &Checkpoint,
 ) -> Result<(Part, u64), Stop> {
-    scope.recent_segments().forget().await;
+    scope.forget_reads();
     let (head, tree) = (log::head(scope).await?, Tree::open(scope, checkpoint).await?);
-    let mut writer = Writer::new(scope, export, checkpoint);
+    let mut writer = Writer::new(scope, export, checkpoint)?;
     if let Some(purged_by) = run.purged_by.filter(|_| run.parts == 0) {
-        writer.warrants.purge_of(run.positions.start - 1, purged_by).await?;
+        writer.removals.purge_of(run.positions.start - 1, purged_by).await?;
     }
     let (mut next, end) = (run.next_seq, run.positions.end.min(run.next_seq + PART_POSITIONS));
     while next < end && (next == run.next_seq || !(writer.is_full() || scope.out_of_time())) {
         next = writer.take_batch(scope, &head, &tree, next..end).await?;
     }
 
-    let Writer { warrants, body, mut leaves, .. } = writer;
+    let Writer { removals, body, mut leaves, .. } = writer;
     let count = leaves.len() as u64;
     let proof = match export.format {
         Format::Csv => None,
         Format::Ndjson => {
-            let removals = warrants.into_evidence(export.projects.is_none(), &mut leaves);
+            let removals = removals.into_evidence(export.projects.is_none(), &mut leaves);
             let proof = PartProof { hashes: prove(&tree, checkpoint, leaves).await?, removals };
             Some(export.store(scope, &proof_file_name(run.parts), serde_json::to_vec(&proof)?).await?)
         }
@@ -73,20 +73,21 @@ async fn prove(tree: &Tree, checkpoint: &Checkpoint, mut leaves: Vec<(u64, Hash)
 }
 
 impl<'a> Writer<'a> {
-    fn new(scope: &'a Scope, export: &'a Export, checkpoint: &'a Checkpoint) -> Self {
+    fn new(scope: &'a Scope, export: &'a Export, checkpoint: &'a Checkpoint) -> crate::Result<Self> {
         // Growing by doubling would take twice the room.
         let mut body = Vec::with_capacity(PART_BYTES + 4 * EVENT_BYTES);
         if export.format == Format::Csv {
             body.extend(csv::header());
         }
-        Self { export, warrants: Warrants::new(scope, checkpoint), body, leaves: Vec::new() }
+        let selection = export.filter.selection()?.in_projects(export.projects.as_ref());
+        Ok(Self { export, selection, removals: SignedRemovals::new(scope, checkpoint), body, leaves: Vec::new() })
     }
 
     fn is_full(&self) -> bool {
-        self.body.len() + self.warrants.bytes() >= PART_BYTES
+        self.body.len() + self.removals.bytes() >= PART_BYTES
     }
 
-    /// Takes rows from the start of `range`, within one tile, and gives the next position.
+    /// Takes rows from the start of `range`, and gives the next position.
     async fn take_batch(
         &mut self,
         scope: &Scope,
@@ -94,10 +95,9 @@ impl<'a> Writer<'a> {
         tree: &Tree,
         range: std::ops::Range<u64>,
     ) -> Result<u64, Stop> {
-        let (mut next, tile) = (range.start, range.start / tiles::WIDTH);
-        let within_tile = next..range.end.min((tile + 1) * tiles::WIDTH);
-        let (batch, leaves) = futures::try_join!(log::read(scope, head, within_tile), tree.leaves(tile))?;
-        let leaf_at = |seq: u64| leaves.get((seq % tiles::WIDTH) as usize);
+        let mut next = range.start;
+        let (batch, leaves) = tree.with_rows(scope, head, range.clone()).await?;
+        let leaf_at = |seq: u64| leaves.get((seq - range.start) as usize);
         if let Some(seq) = (next..batch.next).find(|seq| leaf_at(*seq) == Some(&VOID_LEAF)) {
             let damage = format!("the event at seq {seq} was already damaged when the log was restarted");
             return Err(Stop::Failed(format!("{damage}; export the ranges before and after the damage")));
@@ -126,9 +126,9 @@ impl<'a> Writer<'a> {
         let (Some(record), Some(leaf)) = (Record::check(&row.text).ok().filter(is_pinned), pinned_leaf) else {
             return Err(Stop::Failed(format!("the event at seq {} was altered; run verify", row.seq)));
         };
-        let is_exported = self.selects(row)?;
+        let is_exported = self.selection.matches(&row.text);
         if record.erased {
-            self.warrants.erasure_of(row.seq, is_exported).await?;
+            self.removals.erasure_of(row.seq, is_exported).await?;
         }
         if is_exported {
             self.leaves.push((row.seq, *leaf));
@@ -141,12 +141,5 @@ impl<'a> Writer<'a> {
             }
         }
         Ok(())
-    }
-
-    fn selects(&self, row: &Row) -> crate::Result<bool> {
-        let project = || Indexed::of(&row.text)?.project;
-        let is_granted =
-            self.export.projects.as_ref().is_none_or(|granted| project().is_some_and(|its| granted.contains(&its)));
-        Ok(is_granted && self.export.filter.matches(row)?)
     }
 }

@@ -15,13 +15,14 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
+    access::{Caller, Permission},
     destinations::{Destination, SealedDestination},
     documents::{Document, Expect},
-    http::{JsonBody, Paging, Params, Routes, origin, page_size},
     log::{self, Change},
     query::Filter,
+    scope::Scope,
     verify,
+    web::{JsonBody, Paging, Params, Routes, origin, page_size},
 };
 
 /// Two links a part, of up to 2 KB each, stay far within Lambda's reply size.
@@ -223,7 +224,7 @@ impl NewExport {
             None => None,
         };
         Ok(Export {
-            id: format!("exp_{}", scope.app().random().hex::<12>()),
+            id: format!("exp_{}", scope.random().hex::<12>()),
             created_by: scope.principal_id().to_owned(),
             created_at: now,
             format,

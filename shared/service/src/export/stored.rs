@@ -4,7 +4,7 @@ use bytes::Bytes;
 use indelible_proof::{Timestamp, export::File, removal::Ranges};
 
 use super::{COLLECTION, Export, State, load, update};
-use crate::{Error, Result, access::Scope, documents::Document, log};
+use crate::{Error, Result, documents::Document, log, scope::Scope};
 
 const PAGE: usize = 1_000;
 /// A running export commits every few seconds, so it cannot win this often by chance.

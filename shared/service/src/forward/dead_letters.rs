@@ -9,9 +9,9 @@ use utoipa::ToSchema;
 use super::{settings::Settings, sinks, source::Batch};
 use crate::{
     Result,
-    access::Scope,
     documents::{Document, Expect},
     log, metrics,
+    scope::Scope,
 };
 
 /// How long a resolved letter stays listed.
@@ -95,7 +95,7 @@ impl DeadLetter {
 }
 
 async fn is_still_in_log(scope: &Scope, batch: &Batch) -> Result<bool> {
-    scope.recent_segments().forget().await;
+    scope.forget_reads();
     let (head, mut range, mut unchanged) = (log::head(scope).await?, batch.span(), 0);
     range.end = range.end.min(head.tip.size);
     while !range.is_empty() {

@@ -10,7 +10,7 @@ use super::{
     sinks::{Attempt, Verdict},
     source::{Batch, Purpose},
 };
-use crate::{access::Scope, documents::Expect};
+use crate::{documents::Expect, scope::Scope};
 
 const KEPT: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 

@@ -21,9 +21,10 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
-    http::{JsonBody, List, Paging, Params, Routes},
+    access::{Caller, Permission},
     log::{self, Change},
+    scope::Scope,
+    web::{JsonBody, List, Paging, Params, Routes},
 };
 
 /// They wait in the forwarder's own item.

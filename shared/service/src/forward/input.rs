@@ -15,10 +15,10 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::Scope,
     destinations::{self, Destination},
-    http::check_text,
     log::Head,
+    scope::Scope,
+    web::check_text,
 };
 
 const DAY_SECONDS: u64 = 24 * 60 * 60;
@@ -81,7 +81,7 @@ pub(super) struct ForwarderInput {
 impl ForwarderInput {
     pub async fn create(self, scope: &Scope, head: &Head) -> Result<Forwarder> {
         let settings = Settings {
-            id: scope.app().random().hex::<8>(),
+            id: scope.random().hex::<8>(),
             name: self.name.clone().ok_or_else(|| required("name"))?,
             kind: self.kind.ok_or_else(|| required("kind"))?,
             enabled: true,

@@ -7,9 +7,9 @@ use indelible_proof::input::Event;
 use super::state::{COLLECTION, State};
 use crate::{
     Error, Result,
-    access::Scope,
     documents::{Document, Expect},
     log::Change,
+    scope::Scope,
 };
 
 /// How long a lease or slot outlasts the longest request. A crash delays delivery by at most both together.
@@ -32,7 +32,7 @@ impl<'a> Lease<'a> {
         state: &State,
         request_time: Duration,
     ) -> Result<Self> {
-        let mut lease = Self { scope, holder: scope.app().random().hex::<8>(), request_time, saved: stored };
+        let mut lease = Self { scope, holder: scope.random().hex::<8>(), request_time, saved: stored };
         lease.save(lease.held(state)).await?;
         Ok(lease)
     }

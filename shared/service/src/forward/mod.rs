@@ -20,7 +20,7 @@ mod wake;
 pub(crate) use dead_letters::erase_from_dead_letters;
 pub(crate) use wake::{catch_up, consume};
 
-use crate::{Result, access::Scope, http::Routes};
+use crate::{Result, scope::Scope, web::Routes};
 
 pub(crate) fn routes() -> Routes {
     routes::routes().merge(delivery_routes::routes())

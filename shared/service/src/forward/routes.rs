@@ -15,10 +15,11 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
+    access::{Caller, Permission},
     documents::{Document, Expect},
-    http::{JsonBody, List, Paging, Params, Routes},
     log::{self, Change, Head},
+    scope::Scope,
+    web::{JsonBody, List, Paging, Params, Routes},
 };
 
 /// A wake-up runs all of a tenant's at once.

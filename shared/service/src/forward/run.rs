@@ -20,9 +20,9 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::Scope,
     documents::Document,
     log::{self, Head},
+    scope::Scope,
 };
 
 /// Seconds to wait after each failure in a row. From the fifth, the breaker is open and these are its cooldowns.
@@ -202,7 +202,7 @@ impl Run<'_> {
     async fn failed(&mut self, lane: Lane, batch: &Batch, attempt: &Attempt) -> Result<()> {
         let (scope, error) = (self.scope, attempt.error.as_deref().unwrap_or_default());
         let wait = Duration::from_secs(WAITS[(self.state.failures as usize).min(WAITS.len() - 1)]);
-        let wait = scope.app().random().between(wait.mul_f64(0.8), wait.mul_f64(1.2)).max(attempt.retry_after);
+        let wait = scope.random().between(wait.mul_f64(0.8), wait.mul_f64(1.2)).max(attempt.retry_after);
         self.state.failures = self.state.failures.saturating_add(1);
         self.state.not_before = Some(scope.now() + wait);
         self.state.last_error = Some((error.to_owned(), scope.now()));

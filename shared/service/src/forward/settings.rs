@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use crate::{Result, access::Scope, destinations::SealedDestination, documents::Document};
+use crate::{Result, destinations::SealedDestination, documents::Document, scope::Scope};
 
 pub(super) const COLLECTION: &str = "forwarders";
 

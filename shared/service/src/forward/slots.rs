@@ -10,7 +10,7 @@ use super::{
     lease::{LEAST_SPARE, SPARE},
     settings::Settings,
 };
-use crate::{Result, access::Scope};
+use crate::{Result, scope::Scope};
 
 const SLOTS: usize = 3;
 /// About two seconds in all, with the pauses between them.
@@ -31,7 +31,7 @@ impl<'a> Slot<'a> {
         let origin = settings.url.as_ref().and_then(|url| Some(Url::parse(url).ok()?.origin().ascii_serialization()));
         let store = settings.destination.as_ref().map(|store| format!("{}{}", store["bucket"], store["container_url"]));
         let endpoint = Hash::of(&[origin.or(store).unwrap_or_default().as_bytes()]).to_string();
-        Self { scope, endpoint, holder: scope.app().random().hex::<8>(), request_time: settings.timeout(), held: None }
+        Self { scope, endpoint, holder: scope.random().hex::<8>(), request_time: settings.timeout(), held: None }
     }
 
     /// Whether a slot is ours for one more request. Waits a little for one.
@@ -42,7 +42,7 @@ impl<'a> Slot<'a> {
         let first = self.held.take().map_or(0, |(index, _)| index);
         for attempt in 0..TRIES {
             if attempt > 0 {
-                self.scope.app().pause(20 * attempt, 60 * attempt).await;
+                self.scope.instance().pause(20 * attempt, 60 * attempt).await;
             }
             for index in (first..first + SLOTS).map(|index| index % SLOTS) {
                 let until = self.scope.now() + self.request_time + SPARE;

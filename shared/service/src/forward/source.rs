@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 use super::{settings::Settings, sinks};
 use crate::{
     Result,
-    access::Scope,
     log::{self, Head, Row},
+    scope::Scope,
 };
 
 /// Positions looked at for one batch, so that a narrow filter still saves its progress.

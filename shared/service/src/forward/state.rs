@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::settings::{Forwarder, Replay};
 use crate::{
     Result,
-    access::Scope,
     documents::Document,
     log::{self, Head},
+    scope::Scope,
 };
 
 pub(super) const COLLECTION: &str = "forwarder-state";

@@ -16,10 +16,11 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::Scope,
     documents::{Document, Expect},
     jobs::{Job, MAX_HOPS},
-    log, metrics, tenants,
+    log, metrics,
+    scope::Scope,
+    tenants,
 };
 
 /// SQS's longest delay.
@@ -126,8 +127,8 @@ async fn inspect(scope: Scope, health: &Mutex<Health>) -> Result<()> {
     match log::head(&scope).await {
         Ok(head) if head.state.forwarders > 0 => {}
         // A vanished log is the verifier's to report.
-        Ok(_) | Err(Error::NotFound(_)) => return Ok(()),
-        Err(error) => return Err(error),
+        Ok(_) | Err(log::Error::NoLog) => return Ok(()),
+        Err(error) => return Err(error.into()),
     }
     let all = Snapshot::of_enabled(&scope).await?;
     if all.iter().any(|one| one.state.has_work(&one.head)) {

@@ -1,34 +1,27 @@
-//! What every route shares: request ids, problems, extractors, paging and the OpenAPI document.
+//! The functions' routes as one router, and the OpenAPI document that describes them.
 
-mod extract;
 mod openapi;
-mod paging;
-mod problem;
 
 use std::{collections::HashSet, sync::Arc};
 
 use axum::{
-    Json, Router,
+    Router,
     extract::{MatchedPath, Request, State},
     middleware::{self, Next},
     response::{IntoResponse, Response},
 };
 use http::{HeaderValue, header};
-use serde_json::{Value, json};
 use tracing::Instrument;
-use utoipa_axum::{router::OpenApiRouter, routes};
 
-pub(crate) use extract::{JsonBody, Params, RawBody, check_labels, check_text, origin};
 pub use openapi::{Operation, document, operations};
-pub(crate) use paging::{List, Paging, page_size};
 
-use crate::{App, Error, jobs::Function};
-
-pub(crate) type Routes = OpenApiRouter<App>;
-
-/// Names a request in logs and problems. A host that has an id of its own puts it in the request's extensions.
-#[derive(Clone, Debug)]
-pub struct RequestId(pub String);
+pub use crate::web::RequestId;
+use crate::{
+    App, Error,
+    jobs::Function,
+    refusals,
+    web::{self, Routes},
+};
 
 #[derive(Clone)]
 struct Front {
@@ -43,7 +36,7 @@ pub fn router(app: &App, functions: &[&Function]) -> Router {
     let parameterless = openapi::operations_of(&api).filter(|one| !one.takes_query).map(|one| (one.method, one.path));
     let front = Front { app: app.clone(), parameterless: Arc::new(parameterless.collect()) };
     let router = router.fallback(async || Error::no_such("route; see /openapi.json"));
-    let router = router.layer(middleware::from_fn_with_state(app.clone(), crate::access::audit_refusals));
+    let router = router.layer(middleware::from_fn_with_state(app.clone(), refusals::audit));
     // Around the whole router, so that the replies axum makes itself become problems too.
     let inner = router.layer(middleware::from_fn_with_state(front.clone(), check_route)).with_state(app.clone());
     Router::new().fallback_service(inner).layer(middleware::from_fn_with_state(front, serve))
@@ -75,27 +68,10 @@ async fn serve(State(Front { app, .. }): State<Front>, mut request: Request, nex
     let (status, took_ms) = (response.status().as_u16(), app.now().since(started).as_millis() as u64);
     tracing::info!(request_id = id, %method, route, status, took_ms, "answered");
 
-    let mut response = problem::render(response, &id);
+    let mut response = web::render(response, &id);
     let headers = response.headers_mut();
     headers.extend(HeaderValue::from_str(&id).map(|id| (header::HeaderName::from_static("x-request-id"), id)));
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     response
-}
-
-pub(crate) fn public_routes() -> Routes {
-    Routes::new().routes(routes!(health)).routes(routes!(openapi_document))
-}
-
-/// Say that the service is up
-#[utoipa::path(get, path = "/healthz", tag = "service", security(()), responses((status = 200, description = "It is up", body = Object)))]
-async fn health() -> Json<Value> {
-    Json(json!({"status": "ok", "version": env!("CARGO_PKG_VERSION")}))
-}
-
-/// Describe the API
-#[utoipa::path(get, path = "/openapi.json", tag = "service", security(()), responses((status = 200, description = "This document", body = Object)))]
-async fn openapi_document() -> impl IntoResponse {
-    // The committed copy: generating it here would link every function's handlers into this one.
-    ([(header::CONTENT_TYPE, "application/json")], include_str!("../../../../docs/openapi.json"))
 }

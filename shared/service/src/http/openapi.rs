@@ -6,8 +6,8 @@ use utoipa::{
     openapi::{OpenApi, RefOr, path::ParameterIn},
 };
 
-use super::{merged, problem::Problem};
-use crate::{FieldError, functions, jobs::Function};
+use super::merged;
+use crate::{FieldError, functions, jobs::Function, web::Problem};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Operation {

@@ -7,11 +7,12 @@ use indelible_platform::{
 use indelible_proof::record::Receipt;
 use serde_json::Value;
 
-use super::{RequestBuilder, routes::checked_key};
+use super::{Delivery, RequestBuilder};
 use crate::{
     App, Error, FieldError,
     access::{Caller, Permission},
-    log::{self, AppendError},
+    log,
+    scope::Scope,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -46,21 +47,34 @@ impl Recorder {
     ) -> Result<(Vec<Receipt>, Vec<FieldError>), AtomicError> {
         let caller = Caller::authenticate(&self.app, self.key.expose(), Some(tenant)).await?;
         let scope = caller.within_grants(Permission::EventsWrite)?;
-        let mut request = RequestBuilder::new(&scope);
-        let fits = events.len() + writes.len() + 2 <= TRANSACTION_ITEMS;
-        // Through text, so that the rules on numbers apply as they do over HTTP.
-        super::body::read_events(Value::Array(events).to_string().as_bytes(), &mut request)?;
-        let (request, warnings) = request.finish(Some(checked_key(idempotency_key)?)).await?;
-        let ([drafts], true) = (request.parts.as_slice(), fits) else {
-            return Err(
-                Error::too_large("one transaction holds at most 98 events and writes, and 3 MB of events").into()
-            );
-        };
-        let writes = writes.into_iter().map(|write| Write::Foreign(Box::new(write))).collect();
-        match log::commit_together(&scope, &request.key, drafts, writes).await {
-            Ok(receipts) => Ok((receipts, warnings)),
-            Err(AppendError::Rejected(write)) => Err(AtomicError::ConditionFailed(write)),
-            Err(error) => Err(Error::from(error).into()),
+        if events.len() + writes.len() + 2 > TRANSACTION_ITEMS {
+            return Err(too_large().into());
         }
+        // Through text, so that the rules on numbers apply as they do over HTTP.
+        let (body, delivery) =
+            (Value::Array(events).to_string(), Delivery::keyed_by(idempotency_key, self.key.clone())?);
+        delivery
+            .once(&scope, |delivery| commit(&scope, delivery, &body, &writes))
+            .await?
+            .map_err(AtomicError::ConditionFailed)
     }
+}
+
+fn too_large() -> Error {
+    Error::too_large("one transaction holds at most 98 events and writes, and 3 MB of events")
+}
+
+/// The inner error is the place of the write whose condition failed.
+async fn commit(
+    scope: &Scope,
+    delivery: Delivery,
+    body: &str,
+    writes: &[TransactWriteItem],
+) -> crate::Result<Result<(Vec<Receipt>, Vec<FieldError>), usize>> {
+    let mut request = RequestBuilder::new(scope, &delivery);
+    super::body::read_events(body.as_bytes(), &mut request)?;
+    let (request, warnings) = request.finish().await?;
+    let [drafts] = request.parts.as_slice() else { return Err(too_large()) };
+    let writes = writes.iter().map(|write| Write::Foreign(Box::new(write.clone()))).collect();
+    Ok(log::commit_together(scope, &request.key, drafts, writes).await?.map(|receipts| (receipts, warnings)))
 }

@@ -1,17 +1,17 @@
-//! The overflow queue's consumer: it packs many requests into each transaction.
+//! The overflow queue's consumer: it puts many requests in each transaction, and so in each block.
 
 use std::collections::BTreeMap;
 
 use futures::{StreamExt, stream};
 use indelible_platform::{Message, table::TRANSACTION_ITEMS};
-use indelible_proof::TenantId;
+use indelible_proof::{TenantId, record::SEAL_BYTES};
 
 use super::{Request, commit, overflow::Envelope, request::PART_BYTES};
 use crate::{
     Error, Result,
-    access::Scope,
     jobs::{Job, TENANTS_AT_ONCE},
-    log::{self, AppendError, Outcome, Priority},
+    log::{self, AppendError, Attached, Outcome, Priority},
+    scope::Scope,
 };
 
 struct Queued {
@@ -62,19 +62,20 @@ fn out_of_time() -> Error {
 }
 
 async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
-    let (packs, mut failed) = (packs(queued), Vec::new());
-    if packs.len() > 1 {
-        log::forget_head(&scope).await;
-    }
-    for (index, pack) in packs.iter().enumerate() {
-        let units: Vec<_> = pack.iter().flat_map(|one| one.request.units()).collect();
-        let outcome = match pack.len() {
+    let (batches, mut failed) = (batches(queued), Vec::new());
+    for (index, batch) in batches.iter().enumerate() {
+        let units: Vec<_> = batch.iter().flat_map(|one| one.request.units()).collect();
+        let priority = if batches.len() > 1 {
+            Priority::InSeries { is_last: index + 1 == batches.len() }
+        } else {
+            Priority::Queued
+        };
+        let outcome = match batch.len() {
             _ if scope.out_of_time() => Err(AppendError::Contended(out_of_time().to_string())),
             1 => Ok(Vec::new()),
-            _ if packs.len() > 1 => log::append_pack(&scope, &units, index + 1 == packs.len()).await,
-            _ => log::append(&scope, &units, Priority::Queued).await,
+            _ => log::commit(&scope, &units, &Attached::default(), priority).await,
         };
-        for (place, Queued { message_id, request }) in pack.iter().enumerate() {
+        for (place, Queued { message_id, request }) in batch.iter().enumerate() {
             let committed = match outcome.as_ref().map(|outcomes| outcomes.get(place)) {
                 Ok(Some(Outcome::Committed(_) | Outcome::Replayed(_))) => Ok(()),
                 Err(AppendError::Contended(cause)) => Err(Error::Unavailable(cause.clone())),
@@ -87,26 +88,29 @@ async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
     failed
 }
 
-/// Groups requests, in order, into what one transaction holds. A request of several parts is a pack by itself.
-fn packs(queued: Vec<Queued>) -> Vec<Vec<Queued>> {
-    let mut packs: Vec<Vec<Queued>> = Vec::new();
-    let (mut items, mut bytes) = (0, 0);
+/// Groups requests, in order, into what one transaction holds. A request of several parts is a batch by itself.
+fn batches(queued: Vec<Queued>) -> Vec<Vec<Queued>> {
+    let mut batches: Vec<Vec<Queued>> = Vec::new();
+    let (mut events, mut bytes) = (0, 0);
     for one in queued {
         let drafts = one.request.parts.iter().flatten();
-        let (own_items, own_bytes) =
-            (drafts.clone().count() + 1, drafts.map(|draft| draft.content().len()).sum::<usize>());
+        let (own_events, own_bytes) =
+            (drafts.clone().count(), drafts.map(|draft| draft.content().len() + SEAL_BYTES).sum::<usize>());
         let may_join = |other: &Queued| other.request.parts.len() == 1 && other.request.key.key != one.request.key.key;
-        let has_room = items + own_items < TRANSACTION_ITEMS && bytes + own_bytes <= PART_BYTES;
-        match packs.last_mut() {
-            Some(pack) if has_room && one.request.parts.len() == 1 && pack.iter().all(may_join) => pack.push(one),
+        // The head, the blocks, and a record for each request.
+        let items =
+            1 + log::most_blocks(events + own_events, bytes + own_bytes) + batches.last().map_or(0, Vec::len) + 1;
+        let has_room = items <= TRANSACTION_ITEMS && bytes + own_bytes <= PART_BYTES;
+        match batches.last_mut() {
+            Some(batch) if has_room && one.request.parts.len() == 1 && batch.iter().all(may_join) => batch.push(one),
             _ => {
-                packs.push(vec![one]);
-                (items, bytes) = (0, 0);
+                batches.push(vec![one]);
+                (events, bytes) = (0, 0);
             }
         }
-        (items, bytes) = (items + own_items, bytes + own_bytes);
+        (events, bytes) = (events + own_events, bytes + own_bytes);
     }
-    packs
+    batches
 }
 
 pub(super) async fn commit_envelope(job: &Job, envelope: &Envelope) -> Result<()> {
@@ -117,8 +121,9 @@ pub(super) async fn commit_envelope(job: &Job, envelope: &Envelope) -> Result<()
 async fn commit_alone(scope: &Scope, request: &Request) -> Result<()> {
     match commit(scope, request, Priority::Queued).await {
         // Its claim is gone, as after a restore, and other events took its key. It was acknowledged all the same.
-        Err(AppendError::Failed(Error::Conflict { .. })) => {
+        Err(AppendError::Failed(log::Error::KeyReused)) => {
             let mut renamed = request.clone();
+            renamed.key.is_apart = false;
             renamed.key.key = format!("{} {}", request.key.key, request.key.digest);
             commit(scope, &renamed, Priority::Queued).await.map(drop).map_err(Into::into)
         }

@@ -3,6 +3,7 @@
 mod atomic;
 mod body;
 mod consumer;
+mod idempotency;
 mod named_tenants;
 mod overflow;
 mod parked;
@@ -15,17 +16,17 @@ use indelible_proof::{TenantId, record::Receipt};
 
 pub use atomic::{AtomicError, Recorder};
 pub(crate) use consumer::consume;
+pub(crate) use idempotency::Delivery;
 pub(crate) use named_tenants::NamedTenants;
 pub(crate) use overflow::{discard_committed, enqueue};
 pub(crate) use parked::{park, retry_parked};
 pub(crate) use request::{Request, RequestBuilder};
-pub(crate) use routes::{Delivery, Recorded, routes};
+pub(crate) use routes::{Recorded, routes};
 
 use crate::{
-    Error, Result,
-    access::Scope,
-    cache::Cache,
-    log::{self, AppendError, Outcome, Priority, RequestKey},
+    Result,
+    log::{self, AppendError, Attached, Cache, Outcome, Priority, requests},
+    scope::Scope,
 };
 
 /// After losing the head, an instance queues for about this long, so that direct writers do not starve the consumer.
@@ -41,22 +42,33 @@ pub(crate) enum Accepted {
 }
 
 /// Makes a validated request durable.
-pub(crate) async fn submit(scope: &Scope, request: &Request, prefers_queue: bool) -> Result<Accepted> {
+pub(crate) async fn submit(scope: &Scope, request: &Request, delivery: &Delivery) -> Result<Accepted> {
     let losses = scope.app().memory::<Cache<TenantId, JustLost>>();
-    if !prefers_queue && losses.get(scope.tenant(), scope.now()).is_none() {
+    if !delivery.prefers_queue && losses.get(scope.tenant(), scope.now()).is_none() {
         match commit(scope, request, Priority::Direct).await {
             Ok(accepted) => return Ok(accepted),
-            Err(AppendError::Failed(error @ (Error::NotFound(_) | Error::Conflict { .. }))) => return Err(error),
+            Err(AppendError::Failed(error @ (log::Error::NoLog | log::Error::KeyReused))) => return Err(error.into()),
             Err(AppendError::Failed(error)) => tracing::error!(%error, "an append failed, so the request is queued"),
             Err(_) => {}
         }
-        let until = scope.now() + scope.app().random().between(KEEP_QUEUEING.0, KEEP_QUEUEING.1);
+        let until = scope.now() + scope.random().between(KEEP_QUEUEING.0, KEEP_QUEUEING.1);
         losses.put(scope.tenant().clone(), JustLost, until);
     }
-    if let Some(receipts) = log::claim(scope, &request.key).await? {
-        return Ok(Accepted::InChain { receipts, replayed: true });
+    let noted = if delivery.has_key() {
+        if let Some(receipts) = requests::claim(scope, &request.key).await? {
+            return Ok(Accepted::InChain { receipts, replayed: true });
+        }
+        overflow::enqueue(scope, request).await?;
+        requests::note_queued(scope, &request.key).await
+    } else {
+        // Nobody can reuse this key, or ask after it, unless they get it with the 202.
+        let (queued, noted) =
+            futures::join!(overflow::enqueue(scope, request), requests::note_queued(scope, &request.key));
+        queued.map(|()| noted)?
+    };
+    if let Err(error) = noted {
+        tracing::warn!(%error, "a queued request is unknown to the receipts route until it is in the chain");
     }
-    overflow::enqueue(scope, request).await?;
     Ok(Accepted::Queued)
 }
 
@@ -64,13 +76,13 @@ pub(crate) async fn submit(scope: &Scope, request: &Request, prefers_queue: bool
 async fn commit(scope: &Scope, request: &Request, priority: Priority) -> Result<Accepted, AppendError> {
     let (mut receipts, mut replayed) = (Vec::new(), true);
     for unit in request.units() {
-        match Box::pin(log::append(scope, &[unit], priority)).await?.pop() {
+        match log::commit(scope, &[unit], &Attached::default(), priority).await?.pop() {
             Some(Outcome::Committed(part)) => {
                 replayed = false;
                 receipts.extend(part);
             }
             Some(Outcome::Replayed(part)) => receipts.extend(part),
-            _ => return Err(RequestKey::reused().into()),
+            _ => return Err(log::Error::KeyReused.into()),
         }
     }
     Ok(Accepted::InChain { receipts, replayed })

@@ -8,7 +8,7 @@ use indelible_proof::{
     input::{Event, Remark},
 };
 
-use crate::{Error, FieldError, Result, access::Scope};
+use crate::{Error, FieldError, Result, access, scope::Scope};
 
 const LOOKUPS_AT_ONCE: usize = 16;
 
@@ -43,7 +43,10 @@ impl NamedTenants {
         let refusals_for = |(tenant, places): (TenantId, Vec<(usize, String)>)| async move {
             let message = format!("names the tenant {tenant}, but was sent to the tenant {}", scope.tenant());
             let refusal = |(index, field)| FieldError::of_event(index, Remark::new(field, &message));
-            let exists = scope.reaches_tenant(&tenant).await?;
+            let exists = match scope.in_tenant(&tenant) {
+                Some(other) => access::has_log(&other).await?,
+                None => false,
+            };
             Result::<Vec<_>>::Ok(places.into_iter().filter(|_| exists).map(refusal).collect())
         };
         let mut refusals: Vec<_> =

@@ -8,7 +8,7 @@ use indelible_proof::TenantId;
 use serde::{Deserialize, Serialize};
 
 use super::Request;
-use crate::{Error, Result, access::Scope, jobs::Job, log, metrics};
+use crate::{Error, Result, jobs::Job, log::requests, metrics, scope::Scope};
 
 const FOLDER: &str = "overflow/";
 const LISTED_AT_ONCE: usize = 1_000;
@@ -28,7 +28,7 @@ pub(crate) async fn enqueue(scope: &Scope, request: &Request) -> Result<()> {
     let envelope = if json.len() < MESSAGE_BYTES / 4 * 3 - 100 {
         Envelope::inline(&json)
     } else {
-        let (fingerprint, random) = (request.key.fingerprint(), scope.app().random().hex::<16>());
+        let (fingerprint, random) = (request.key.fingerprint(), scope.random().hex::<16>());
         let key = format!("{FOLDER}{}/{fingerprint}.{random}.json", scope.tenant());
         scope.data().put(&key, json.into()).await?;
         Envelope::Stored(key)
@@ -60,7 +60,7 @@ impl Envelope {
 /// Whether the request that was stored under this key is wholly in the chain.
 pub(super) async fn is_committed(job: &Job, key: &str) -> Result<bool> {
     let Some((tenant, fingerprint)) = parts_of(key) else { return Ok(false) };
-    log::is_committed(&job.scope(&tenant), fingerprint).await
+    Ok(requests::is_committed(&job.scope(&tenant), fingerprint).await?)
 }
 
 /// The tenant and the request's fingerprint.
@@ -76,7 +76,7 @@ pub(crate) async fn discard_committed(scope: &Scope) -> Result<bool> {
         let mut keys = scope.data().list_ever_written(&prefix, after.as_deref(), LISTED_AT_ONCE).await?;
         for key in &keys {
             if let Some((_, fingerprint)) = parts_of(key)
-                && log::is_committed(scope, fingerprint).await?
+                && requests::is_committed(scope, fingerprint).await?
             {
                 scope.data().delete(key).await?;
                 if scope.out_of_time() {

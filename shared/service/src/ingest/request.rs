@@ -12,16 +12,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::NamedTenants;
+use super::{Delivery, NamedTenants};
 use crate::{
     Error, FieldError, Result,
-    access::Scope,
-    log::{RequestKey, Unit},
+    log::{Unit, requests::RequestKey},
+    scope::Scope,
 };
 
-/// A transaction also holds the head and the idempotency record.
-const PART_EVENTS: usize = TRANSACTION_ITEMS - 2;
-/// Of a transaction's 4 MB, this leaves 10 kB an item for hashes, keys and index attributes.
+/// Release 0.1 gave each event an item. A request that it began to record is finished in the same parts.
+const PART_EVENTS_OF_0_1: usize = TRANSACTION_ITEMS - 2;
+/// Of a transaction's 4 MB, this leaves 1 MB for positions, hashes and receipts, even if nothing compresses.
 pub(super) const PART_BYTES: usize = 3_000_000;
 /// Warnings in one reply; one more counts the rest.
 const MAX_WARNINGS: usize = 2_000;
@@ -42,12 +42,13 @@ impl Request {
 /// Gathers events, and everything that is wrong with them, before anything is written.
 pub(crate) struct RequestBuilder<'a> {
     scope: &'a Scope,
-    reading: Reading,
+    delivery: &'a Delivery,
     normalizer: Normalizer,
     named_tenants: NamedTenants,
     accepted_at: Timestamp,
     count: usize,
     digest: Sha256,
+    first_project: Option<String>,
     parts: Vec<Vec<Draft>>,
     last_part_bytes: usize,
     warnings: Vec<FieldError>,
@@ -57,16 +58,12 @@ pub(crate) struct RequestBuilder<'a> {
 }
 
 impl<'a> RequestBuilder<'a> {
-    pub fn new(scope: &'a Scope) -> Self {
-        Self::with_reading(scope, Reading::Current)
-    }
-
-    /// [`Reading::Release01`] gives the digest and the parts that release 0.1 gave, and refuses nothing that it took.
-    pub fn with_reading(scope: &'a Scope, reading: Reading) -> Self {
+    pub fn new(scope: &'a Scope, delivery: &'a Delivery) -> Self {
         Self {
             scope,
-            reading,
-            normalizer: Normalizer::new(reading),
+            delivery,
+            normalizer: Normalizer::new(delivery.reading()),
+            first_project: None,
             named_tenants: NamedTenants::default(),
             accepted_at: scope.now(),
             count: 0,
@@ -81,7 +78,7 @@ impl<'a> RequestBuilder<'a> {
     }
 
     pub fn reading(&self) -> Reading {
-        self.reading
+        self.delivery.reading()
     }
 
     /// The index that the next event will have.
@@ -129,7 +126,7 @@ impl<'a> RequestBuilder<'a> {
             let refusal = Remark::new("project", "this key may write only to the projects granted to it");
             return Err(Error::ForbiddenEvents(vec![FieldError::of_event(index, refusal)]));
         }
-        if self.reading == Reading::Current {
+        if self.reading() == Reading::Current {
             for warning in self.named_tenants.note(scope, index, &event) {
                 self.warnings.retain(|general| general.index != Some(index) || general.field != warning.field);
                 self.warn(index, warning);
@@ -138,11 +135,14 @@ impl<'a> RequestBuilder<'a> {
         if let Some(warning) = input::future_time(&event, self.accepted_at) {
             self.warn(index, warning);
         }
+        if index == 0 {
+            self.first_project = event.project().map(Into::into);
+        }
         // The digest and the split depend on what was sent alone, so a retry gets the same ones.
         let as_sent = json::canonical_object(event.fields());
         self.digest.update(&as_sent);
         let event = event.with("submitted_by", scope.principal_id());
-        match Draft::new(event, scope.tenant(), self.accepted_at, scope.app().random().bytes()) {
+        match Draft::new(event, scope.tenant(), self.accepted_at, scope.random().bytes()) {
             Ok(draft) => self.place(draft, as_sent.len()),
             Err(error) => self.too_large.push(FieldError::of_event(index, Remark::new("", error))),
         }
@@ -159,8 +159,9 @@ impl<'a> RequestBuilder<'a> {
 
     fn place(&mut self, draft: Draft, bytes: usize) {
         self.last_part_bytes += bytes;
+        let most = if self.reading() == Reading::Release01 { PART_EVENTS_OF_0_1 } else { REQUEST_EVENTS };
         match self.parts.last_mut() {
-            Some(part) if part.len() < PART_EVENTS && self.last_part_bytes <= PART_BYTES => part.push(draft),
+            Some(part) if part.len() < most && self.last_part_bytes <= PART_BYTES => part.push(draft),
             _ => {
                 self.parts.push(vec![draft]);
                 self.last_part_bytes = bytes;
@@ -169,7 +170,13 @@ impl<'a> RequestBuilder<'a> {
     }
 
     /// The request and its warnings. Without a key from the caller, it gets one that nobody else has.
-    pub async fn finish(mut self, key: Option<String>) -> Result<(Request, Vec<FieldError>)> {
+    pub async fn finish(self) -> Result<(Request, Vec<FieldError>)> {
+        let sent = Hash(self.digest.clone().finalize().into());
+        self.finish_as(sent).await
+    }
+
+    /// Like [`Self::finish`], where a retry is known by something other than its events.
+    pub async fn finish_as(mut self, sent: Hash) -> Result<(Request, Vec<FieldError>)> {
         if !self.invalid.is_empty() {
             self.invalid.append(&mut self.too_large);
             self.invalid.sort_by_key(|error| error.index);
@@ -189,9 +196,8 @@ impl<'a> RequestBuilder<'a> {
         if self.unlisted_warnings > 0 {
             self.warnings.push(FieldError::new("", format!("{} more warnings are not listed", self.unlisted_warnings)));
         }
-        let generated = RequestKey::generated(self.scope);
-        let (digest, parts) = (Hash(self.digest.finalize().into()), self.parts.len());
-        let key = RequestKey { key: key.unwrap_or(generated.key), digest, parts, submitted_by: generated.submitted_by };
+        let key = self.delivery.request_key(self.scope, sent, self.first_project).await?;
+        let key = RequestKey { parts: self.parts.len(), ..key };
         Ok((Request { tenant: self.scope.tenant().clone(), key, parts: self.parts }, self.warnings))
     }
 }

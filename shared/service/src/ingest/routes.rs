@@ -1,20 +1,21 @@
 use axum::{
     Json,
-    extract::{FromRequestParts, Path},
+    extract::Path,
     response::{IntoResponse, Response},
 };
-use http::{StatusCode, header, request::Parts};
+use http::{StatusCode, header};
 use indelible_proof::record::Receipt;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{Accepted, Request, RequestBuilder, body, submit};
+use super::{Accepted, Delivery, Request, RequestBuilder, body, idempotency::checked_key, submit};
 use crate::{
     Error, FieldError, Result,
     access::{Caller, Permission},
-    http::{RawBody, Routes},
-    log::{self, Progress},
+    log::requests::{self, Progress},
+    scope::Scope,
+    web::{RawBody, Routes},
 };
 
 /// API Gateway undoes a path's escapes before it routes, so a key with `/` or `?` in it is spelled as `~` and hex.
@@ -29,30 +30,6 @@ fn key_of_segment(segment: String) -> String {
 
 pub(crate) fn routes() -> Routes {
     Routes::new().routes(routes!(record_events)).routes(routes!(get_receipts))
-}
-
-/// The headers that say how a request is to be recorded.
-pub(crate) struct Delivery {
-    pub idempotency_key: Option<String>,
-    pub prefers_queue: bool,
-}
-
-impl<S: Sync> FromRequestParts<S> for Delivery {
-    type Rejection = Error;
-
-    async fn from_request_parts(Parts { headers, .. }: &mut Parts, _: &S) -> Result<Self> {
-        let key = headers.get("idempotency-key").map(|key| checked_key(key.to_str().unwrap_or_default()));
-        let mut preferences =
-            headers.get_all("prefer").iter().flat_map(|all| all.to_str().unwrap_or_default().split(','));
-        let prefers_queue = preferences.any(|preference| preference.trim().eq_ignore_ascii_case("respond-async"));
-        Ok(Self { idempotency_key: key.transpose()?, prefers_queue })
-    }
-}
-
-pub(super) fn checked_key(key: &str) -> Result<String> {
-    ((1..=255).contains(&key.len()) && key.bytes().all(|byte| byte.is_ascii_graphic()))
-        .then(|| key.to_owned())
-        .ok_or_else(|| Error::invalid("Idempotency-Key", "must be 1 to 255 visible ASCII characters"))
 }
 
 /// The event's place in the chain.
@@ -126,10 +103,14 @@ impl Accepted {
 )]
 async fn record_events(caller: Caller, delivery: Delivery, RawBody(body): RawBody) -> Result<Response> {
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    let mut request = RequestBuilder::new(&scope);
-    body::read_events(&body, &mut request)?;
-    let (request, warnings) = request.finish(delivery.idempotency_key).await?;
-    Ok(submit(&scope, &request, delivery.prefers_queue).await?.reply(&request, warnings, |recorded| recorded))
+    delivery.once(&scope, |delivery| record(&scope, delivery, &body)).await
+}
+
+async fn record(scope: &Scope, delivery: Delivery, body: &[u8]) -> Result<Response> {
+    let mut request = RequestBuilder::new(scope, &delivery);
+    body::read_events(body, &mut request)?;
+    let (request, warnings) = request.finish().await?;
+    Ok(submit(scope, &request, &delivery).await?.reply(&request, warnings, |recorded| recorded))
 }
 
 /// Get the receipts of a request
@@ -145,8 +126,11 @@ async fn record_events(caller: Caller, delivery: Delivery, RawBody(body): RawBod
 async fn get_receipts(caller: Caller, Path(key): Path<String>) -> Result<Response> {
     let scope = caller.within_grants(Permission::EventsWrite)?;
     let key = key_of_segment(key);
-    let is_visible = |found: &Progress| scope.projects().is_none() || found.submitted_by == scope.principal_id();
-    let found = log::progress(&scope, &checked_key(&key)?).await?.filter(is_visible);
+    let is_own = |found: &Progress| found.submitted_by == scope.principal_id();
+    let mut found = requests::under_key(&scope, &checked_key(&key)?).await?;
+    found.retain(|one| (scope.projects().is_none() || is_own(one)) && (one.is_queued || one.receipts.is_some()));
+    // Writers of several projects may have used the key.
+    let found = found.into_iter().min_by_key(|one| (!is_own(one), one.owner.as_ref().map(String::len)));
     Ok(match found.ok_or_else(|| Error::no_such("request"))?.receipts {
         Some(receipts) => Json(Recorded::in_chain(&receipts, Vec::new())).into_response(),
         None => (StatusCode::ACCEPTED, [(header::RETRY_AFTER, "1")], Json(Recorded::queued(&key, Vec::new())))

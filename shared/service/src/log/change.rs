@@ -5,13 +5,12 @@ use indelible_proof::{
     input::Event,
     record::{Draft, Receipt},
 };
+use serde_json::json;
 
 use super::{
-    AppendError, Outcome, Priority, RequestKey, Unit,
-    append::{Attached, append_with},
-    head::Head,
+    AppendError, Attached, Error as LogError, Head, Outcome, Priority, Unit, commit, exists, requests::RequestKey,
 };
-use crate::{Error, Result, access::Scope};
+use crate::{Error, Result, scope::Scope};
 
 #[must_use]
 pub(crate) struct Change<'a> {
@@ -23,7 +22,9 @@ pub(crate) struct Change<'a> {
 
 impl<'a> Change<'a> {
     pub fn new(scope: &'a Scope, event: Event) -> Self {
-        Self { scope, event, attached: Attached::default(), request: RequestKey::generated(scope) }
+        // No caller will repeat this commit, but the service itself may.
+        let request = RequestKey::new(scope.random().hex::<16>(), scope.principal_id().to_owned());
+        Self { scope, event, attached: Attached::default(), request }
     }
 
     pub fn write(mut self, write: impl Into<Write>) -> Self {
@@ -52,25 +53,28 @@ impl<'a> Change<'a> {
 
     /// A write whose condition fails is a 409.
     pub async fn commit(self) -> Result<Receipt> {
-        Ok(self.try_commit().await?)
+        self.try_commit().await?.map_err(|_| Error::changed_meanwhile())
     }
 
-    /// Says which write's condition failed.
-    pub async fn try_commit(self) -> Result<Receipt, AppendError> {
+    /// The inner error is the place of the write whose condition failed.
+    pub async fn try_commit(self) -> Result<Result<Receipt, usize>> {
         let Self { scope, event, attached, request } = self;
-        let draft =
-            Draft::new(event, scope.tenant(), scope.now(), scope.app().random().bytes()).map_err(Error::too_large)?;
-        Ok(commit_drafts(scope, &request, &[draft], &attached).await?.pop().ok_or(Error::internal("no receipt"))?)
+        let draft = Draft::new(event, scope.tenant(), scope.now(), scope.random().bytes()).map_err(Error::too_large)?;
+        let outcome = commit_drafts(scope, &request, &[draft], &attached).await?;
+        Ok(match outcome {
+            Ok(mut receipts) => Ok(receipts.pop().ok_or(Error::internal("no receipt"))?),
+            Err(write) => Err(write),
+        })
     }
 }
 
-/// Commits callers' events together with other writes.
+/// Commits callers' events together with other writes. The inner error is as in [`Change::try_commit`].
 pub(crate) async fn commit_together(
     scope: &Scope,
     request: &RequestKey,
     drafts: &[Draft],
     writes: Vec<Write>,
-) -> Result<Vec<Receipt>, AppendError> {
+) -> Result<Result<Vec<Receipt>, usize>> {
     commit_drafts(scope, request, drafts, &Attached { writes, ..Attached::default() }).await
 }
 
@@ -79,10 +83,25 @@ async fn commit_drafts(
     request: &RequestKey,
     drafts: &[Draft],
     attached: &Attached<'_>,
-) -> Result<Vec<Receipt>, AppendError> {
+) -> Result<Result<Vec<Receipt>, usize>> {
     let units = [Unit { request, part: 0, drafts }];
-    match Box::pin(append_with(scope, &units, attached, Priority::Change)).await?.pop() {
-        Some(Outcome::Committed(receipts) | Outcome::Replayed(receipts)) => Ok(receipts),
-        _ => Err(RequestKey::reused().into()),
+    match commit(scope, &units, attached, Priority::Change).await.map(|mut outcomes| outcomes.pop()) {
+        Ok(Some(Outcome::Committed(receipts) | Outcome::Replayed(receipts))) => Ok(Ok(receipts)),
+        Ok(_) => Err(LogError::KeyReused.into()),
+        Err(AppendError::Rejected(write)) => Ok(Err(write)),
+        Err(error) => Err(error.into()),
     }
+}
+
+/// Begins the deployment's own log if this is its first use.
+pub(crate) async fn found_system_log(system: Scope) -> Result<Scope> {
+    if !exists(&system).await? {
+        let target = json!({"type": "tenant", "id": system.tenant()});
+        let event = system.event("indelible.tenant.created", "org").with("target", target);
+        match Change::new(&system, event).founding().commit().await {
+            Ok(_) | Err(Error::Conflict { .. }) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(system)
 }

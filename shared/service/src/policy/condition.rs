@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use crate::{
     Error, Result,
-    http::{check_labels, check_text},
+    web::{check_labels, check_text},
 };
 
 pub type Labels = BTreeMap<String, String>;

@@ -19,8 +19,9 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
-    http::{JsonBody, Params, Routes},
+    access::{Caller, Permission},
+    scope::Scope,
+    web::{JsonBody, Params, Routes},
 };
 
 const DEFAULT_PAGE: usize = 50;

@@ -8,9 +8,9 @@ use serde::Serialize;
 use super::{Policy, store};
 use crate::{
     Error, Result,
-    access::Scope,
-    http::{List, page_size},
+    scope::Scope,
     tokens,
+    web::{List, page_size},
 };
 
 /// Policies in memory at once, besides the page being gathered.

@@ -18,7 +18,7 @@ pub use condition::{Clause, Condition, Facts, Labelled, Labels};
 pub use matcher::Matcher;
 pub(crate) use snapshot::current;
 
-use crate::http::Routes;
+use crate::web::Routes;
 
 /// It never changes, except to become a tombstone.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]

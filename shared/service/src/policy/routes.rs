@@ -14,8 +14,9 @@ use super::{
 };
 use crate::{
     Result,
-    access::{Caller, Permission, Scope},
-    http::{JsonBody, List, Params, Routes},
+    access::{Caller, Permission},
+    scope::Scope,
+    web::{JsonBody, List, Params, Routes},
 };
 
 pub(super) fn routes() -> Routes {

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use indelible_proof::{TenantId, Timestamp};
 
 use super::{Matcher, store};
-use crate::{Result, access::Scope, cache::Cache};
+use crate::{Result, log::Cache, scope::Scope};
 
 /// Counted from before the read, so that a change holds everywhere within 5 seconds.
 const TRUSTED_FOR: Duration = Duration::from_secs(4);

@@ -9,10 +9,10 @@ use utoipa::ToSchema;
 use super::{Condition, Policy, snapshot};
 use crate::{
     Error, Result,
-    access::Scope,
     documents::{Document, Expect},
-    http::{check_labels, check_text},
-    log::{AppendError, Change},
+    log::Change,
+    scope::Scope,
+    web::{check_labels, check_text},
 };
 
 /// Every policy, tombstones too.
@@ -87,7 +87,7 @@ impl NewPolicy {
 
 /// A version 4 UUID, which is what GoodMem's clients expect.
 fn new_id(scope: &Scope) -> String {
-    let mut bytes = scope.app().random().bytes::<16>();
+    let mut bytes = scope.random().bytes::<16>();
     (bytes[6], bytes[8]) = (bytes[6] & 0x0f | 0x40, bytes[8] & 0x3f | 0x80);
     [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hex::encode(&bytes[part])).join("-")
 }
@@ -123,14 +123,13 @@ pub(super) async fn create(scope: &Scope, new: NewPolicy, id: Option<String>) ->
         .write(scope.put_document(ALL, &policy.id, &policy, Expect::Absent)?)
         .write(scope.put_document(LIVE, &policy.id, &policy, Expect::Anything)?)
         .write(tally(scope, &policy, 1)?);
-    change.try_commit().await.map_err(|error| match error {
-        AppendError::Rejected(0) => Error::conflict("policy_exists", "a policy with this id exists, or once did"),
-        AppendError::Rejected(_) => {
+    change.try_commit().await?.map_err(|refused_write| match refused_write {
+        0 => Error::conflict("policy_exists", "a policy with this id exists, or once did"),
+        _ => {
             let limit =
                 format!("a tenant has at most {MAX_LIVE} policies, of {MAX_LIVE_BYTES} bytes in all; delete some");
             Error::conflict("too_many_policies", limit)
         }
-        error => error.into(),
     })?;
     snapshot::forget(scope);
     Ok(policy)
@@ -161,11 +160,10 @@ pub(super) async fn delete(scope: &Scope, id: &str, Deletion { reason }: Deletio
         .write(tally(scope, &before, -1)?);
     let outcome = change.try_commit().await;
     snapshot::forget(scope);
-    match outcome {
+    match outcome? {
         Ok(_) => Ok(after),
         // A deletion is the only change there is.
-        Err(AppendError::Rejected(_)) => Ok(stored(scope, &id).await?.value),
-        Err(error) => Err(error.into()),
+        Err(_) => Ok(stored(scope, &id).await?.value),
     }
 }
 

@@ -5,13 +5,15 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{Error, Result, log::Row};
+use crate::{
+    Error, Result,
+    log::{
+        Text,
+        search::{Selection, Test, TextQuery},
+    },
+};
 
-/// Each action is one more index partition to read.
 const MAX_ACTIONS: usize = 50;
-/// Fields that the service makes up. Text search skips them, or `dead` and `2026` would match at random.
-const NOT_TEXT: [&str; 8] =
-    ["content_hash", "hash", "occurred_at", "prev_hash", "recorded_at", "removal", "salt", "tenant"];
 
 /// An event must pass every filter that is given.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema, IntoParams)]
@@ -91,56 +93,26 @@ impl Filter {
         Ok(())
     }
 
-    pub fn matches(&self, row: &Row) -> Result<bool> {
-        Ok(self.is_empty() || self.matches_record(&row.parsed()?))
+    pub fn selection(&self) -> Result<Selection> {
+        let single = [
+            (Text::ActorId, &self.actor_id),
+            (Text::TargetType, &self.target_type),
+            (Text::TargetId, &self.target_id),
+            (Text::Project, &self.project),
+            (Text::Category, &self.category),
+            (Text::Outcome, &self.outcome),
+            (Text::RequestId, &self.request_id),
+            (Text::SpaceIds, &self.space_id),
+            (Text::PolicyIds, &self.policy_id),
+        ];
+        let mut tests: Vec<_> =
+            single.iter().filter_map(|(column, value)| Some(Test::is(*column, value.as_ref()?))).collect();
+        tests.extend(
+            (!self.action.is_empty()).then(|| Test::Any(vec![Text::Action], self.action.iter().cloned().collect())),
+        );
+        let text = TextQuery::new(self.q.as_deref(), None).map(Into::into);
+        Ok(Selection { occurred: (self.from, self.to), tests, text, ..Selection::default() })
     }
-
-    /// Whether index keys alone can tell that an event passes.
-    pub(super) fn is_indexed(&self) -> bool {
-        [&self.target_type, &self.category, &self.outcome, &self.request_id, &self.space_id, &self.policy_id, &self.q]
-            .iter()
-            .all(|filter| filter.is_none())
-    }
-
-    fn matches_record(&self, record: &Value) -> bool {
-        let is = |wanted: &Option<String>, found: &Value| wanted.as_ref().is_none_or(|wanted| found == wanted);
-        let lists = |wanted: &Option<String>, list: &Value| {
-            wanted.is_none() || list.as_array().is_some_and(|list| list.iter().any(|one| is(wanted, &one["id"])))
-        };
-        let occurred_at = record["occurred_at"].as_str().and_then(Timestamp::from_canonical);
-        self.from.is_none_or(|from| occurred_at.is_some_and(|time| time >= from))
-            && self.to.is_none_or(|to| occurred_at.is_some_and(|time| time < to))
-            && (self.action.is_empty() || self.action.iter().any(|action| record["action"] == *action))
-            && is(&self.actor_id, &record["actor"]["id"])
-            && is(&self.target_type, &record["target"]["type"])
-            && is(&self.target_id, &record["target"]["id"])
-            && is(&self.project, &record["project"])
-            && is(&self.category, &record["category"])
-            && is(&self.outcome, &record["outcome"])
-            && is(&self.request_id, &record["context"]["request_id"])
-            && lists(&self.space_id, &record["spaces"])
-            && lists(&self.policy_id, &record["logging"]["matched_policies"])
-            && self.q.as_deref().is_none_or(|text| mentions(record, &folded(text)))
-    }
-}
-
-fn mentions(record: &Value, text: &str) -> bool {
-    let mut fields = record.as_object().into_iter().flatten();
-    fields.any(|(name, value)| !NOT_TEXT.contains(&name.as_str()) && contains(value, text))
-}
-
-fn contains(value: &Value, text: &str) -> bool {
-    match value {
-        Value::String(found) => folded(found).contains(text),
-        Value::Array(items) => items.iter().any(|item| contains(item, text)),
-        Value::Object(fields) => fields.values().any(|field| contains(field, text)),
-        _ => false,
-    }
-}
-
-/// Lower case, with one sigma: Greek spells it differently at the end of a word, and so of a search term.
-fn folded(text: &str) -> String {
-    if text.is_ascii() { text.to_ascii_lowercase() } else { text.to_lowercase().replace('ς', "σ") }
 }
 
 fn one_or_many<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {

@@ -1,14 +1,13 @@
 //! Reading the log.
 
 mod activity;
-mod chain;
+mod by_id;
 mod filter;
-mod order;
+mod page;
 mod params;
-mod postings;
 mod routes;
-mod scan;
-mod search;
+
+use std::ops::Range;
 
 use axum::response::{IntoResponse, Response};
 use http::header;
@@ -16,11 +15,11 @@ use indelible_proof::json;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub(crate) use chain::find_by_id;
+pub(crate) use by_id::find_by_id;
 pub(crate) use filter::Filter;
 pub(crate) use routes::routes;
 
-use crate::{Result, log::Row};
+use crate::{Error, Result, log::Row};
 
 /// A record of format 1, byte for byte as it is stored.
 // It goes into replies as text, since serde_json's `RawValue` cannot hold every key.
@@ -31,7 +30,7 @@ pub(crate) struct RecordBody(String);
 impl RecordBody {
     /// An altered record is served as it is, for verifiers to catch, as long as it is JSON at all.
     pub fn of(Row { seq, text }: Row) -> Result<Self> {
-        json::check(&text).map_err(|_| Row::unreadable(seq))?;
+        json::check(&text).map_err(|_| Error::unreadable(seq))?;
         Ok(Self(text))
     }
 }
@@ -44,4 +43,18 @@ impl IntoResponse for RecordBody {
 
 fn json_reply(text: String) -> Response {
     ([(header::CONTENT_TYPE, "application/json")], text).into_response()
+}
+
+/// Positions whose records are damaged or gone. Whether they pass the filter is not known.
+#[derive(Serialize, ToSchema)]
+struct Unreadable {
+    first_seq: u64,
+    last_seq: u64,
+}
+
+impl Unreadable {
+    /// The first hundred.
+    fn list(ranges: Vec<Range<u64>>) -> Vec<Self> {
+        ranges.into_iter().take(100).map(|range| Self { first_seq: range.start, last_seq: range.end - 1 }).collect()
+    }
 }

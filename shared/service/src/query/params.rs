@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::IntoParams;
 
 use super::Filter;
-use crate::{Error, Result, http::Params};
+use crate::{Error, Result, web::Params};
 
 /// A checked filter, and the route's other parameters.
 pub(super) struct Filtered<T>(pub Filter, pub T);

@@ -6,16 +6,15 @@ use utoipa_axum::routes;
 use super::{
     Filter, RecordBody,
     activity::{self, Activity},
-    chain::{self, EventPage},
-    order::Order,
+    by_id,
+    page::{self, EventPage, Order},
     params::Filtered,
-    search,
 };
 use crate::{
     Error, Result,
     access::{Caller, Permission},
-    http::{Routes, page_size},
     log,
+    web::{Routes, page_size},
 };
 
 pub(crate) fn routes() -> Routes {
@@ -33,7 +32,7 @@ struct EventParams {
     /// By `occurred_at`, then `seq`. The default is `desc`, the newest first.
     #[param(inline)]
     order: Option<Order>,
-    /// Read in chain order from this position instead, strongly consistent.
+    /// Read in chain order from this position instead.
     from_seq: Option<u64>,
     #[param(minimum = 1, maximum = 1000)]
     limit: Option<usize>,
@@ -64,8 +63,8 @@ async fn list_events(caller: Caller, Filtered(filter, params): Filtered<EventPar
     let (cursor, limit) = (params.cursor.as_deref(), page_size(params.limit)?);
     Ok(match (params.from_seq, params.order) {
         (Some(_), Some(Order::Desc)) => return Err(Error::invalid("order", "with `from_seq`, the order is ascending")),
-        (Some(from_seq), _) => chain::page(&scope, &filter, from_seq, cursor, limit).await?,
-        (None, order) => search::page(&scope, &filter, order.unwrap_or_default(), cursor, limit).await?.into(),
+        (Some(from_seq), _) => page::in_chain_order(&scope, &filter, from_seq, cursor, limit).await?,
+        (None, order) => page::by_time(&scope, &filter, order.unwrap_or_default(), cursor, limit).await?,
     })
 }
 
@@ -80,12 +79,13 @@ async fn get_activity(caller: Caller, Filtered(filter, params): Filtered<Activit
 #[utoipa::path(get, path = "/v1/audit/events/{id}", tag = "reading", responses((status = 200, description = "The record", body = RecordBody)))]
 async fn get_event(caller: Caller, Path(id): Path<String>) -> Result<RecordBody> {
     let scope = caller.within_grants(Permission::EventsRead)?;
-    RecordBody::of(chain::find_active(&scope, &id).await?)
+    RecordBody::of(by_id::find_active(&scope, &id).await?)
 }
 
 /// Get the end of the log
 #[utoipa::path(get, path = "/v1/audit/head", tag = "reading", responses((status = 200, description = "The head", body = LogHead)))]
 async fn get_head(caller: Caller) -> Result<Json<LogHead>> {
-    let tip = log::head(&caller.within_grants(Permission::EventsRead)?).await?.tip;
+    let scope = caller.within_grants(Permission::EventsRead)?;
+    let tip = log::head(&scope).await?.tip;
     Ok(Json(LogHead { size: tip.size, hash: tip.hash.to_string(), recorded_at: tip.time.to_string() }))
 }

@@ -8,9 +8,9 @@ use utoipa::ToSchema;
 use super::actions;
 use crate::{
     Result,
-    access::Scope,
     documents::{Document, Expect, Save},
     log::Change,
+    scope::Scope,
 };
 
 pub(super) const ERASURES: &str = "erasures";
@@ -83,8 +83,11 @@ pub(super) struct Work {
     pub matches: u64,
     /// A part has been signed, so it is too late to cancel.
     pub begun: bool,
-    /// Signed events before the first number are carried out; the one at it, as far as the second.
+    /// Signed events before the first number are carried out. Those from it through `stripping_through` are carried out
+    /// below the position that is the second.
     pub stripping: (u64, u64),
+    #[serde(default)]
+    pub stripping_through: u64,
     /// Announcements made.
     #[serde(default)]
     pub parts: usize,

@@ -1,6 +1,7 @@
 use axum::{Json, extract::Path};
+use futures::{StreamExt, TryStreamExt, stream};
 use http::StatusCode;
-use indelible_proof::{Timestamp, chain::Record};
+use indelible_proof::{EventId, Timestamp, chain::Record};
 use utoipa_axum::routes;
 
 use super::{
@@ -10,10 +11,11 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
+    access::{Caller, Permission},
     documents::Expect,
-    http::{JsonBody, List, Paging, Params, Routes, check_text},
-    log::{self, Change, Row},
+    log::{self, Change},
+    scope::Scope,
+    web::{JsonBody, List, Paging, Params, Routes, check_text},
 };
 
 /// As for the ids in an event.
@@ -85,7 +87,7 @@ async fn cancel_erasure(caller: Caller, Path(id): Path<String>) -> Result<Json<E
     for _ in 1..CANCEL_ATTEMPTS {
         match cancel(&scope, &id).await {
             Err(Error::Conflict { code: "changed_meanwhile", .. }) => {}
-            settled => return settled.map(Json),
+            outcome => return outcome.map(Json),
         }
     }
     cancel(&scope, &id).await.map(Json)
@@ -116,25 +118,21 @@ fn check_request(request: &ErasureRequest) -> Result<()> {
     }
 }
 
-/// Archived events are out of this function's reach. The job passes over an id that names none of them.
+/// The job passes over an id that names none of the archived events.
 async fn check_ids(scope: &Scope, request: &ErasureRequest) -> Result<()> {
-    if request.ids.is_empty() {
-        return Ok(());
-    }
-    let keys = request.ids.iter().map(|id| log::row_key(scope.tenant(), id.seq()));
-    let mut erasable = std::collections::HashMap::new();
-    // A hundred rows of the largest size are 25 MB.
-    for keys in keys.collect::<Vec<_>>().chunks(100) {
-        let items = scope.table().get_many(keys.to_vec()).await?;
-        let records = items.iter().filter_map(Row::text_of).filter_map(|text| Record::check(text).ok());
-        erasable.extend(records.map(|record| (record.id, !record.is_service_event())));
-    }
-    let archived = log::head(scope).await?.state.archived;
-    request.ids.iter().try_for_each(|id| match erasable.get(id) {
-        Some(false) => Err(Error::invalid("ids", format!("{id} is the service's own event, which cannot be erased"))),
-        None if id.seq() >= archived => Err(Error::invalid("ids", format!("there is no event {id}"))),
-        _ => Ok(()),
-    })
+    let head = &log::head(scope).await?;
+    let check = |id: EventId| async move {
+        let row = log::read_at(scope, head, id.seq()).await?;
+        match row.as_ref().and_then(|row| Record::check(&row.text).ok()).filter(|record| record.id == id) {
+            Some(record) if record.is_service_event() => {
+                Err(Error::invalid("ids", format!("{id} is the service's own event, which cannot be erased")))
+            }
+            Some(_) => Ok(()),
+            None => Err(Error::invalid("ids", format!("there is no event {id}"))),
+        }
+    };
+    let active = request.ids.iter().copied().filter(|id| id.seq() >= head.state.archived);
+    stream::iter(active.map(check).collect::<Vec<_>>()).buffered(16).try_collect().await
 }
 
 /// An early answer, where it can be given without a search. The job has the last word, from the chain.

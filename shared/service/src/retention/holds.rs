@@ -11,10 +11,11 @@ use utoipa_axum::routes;
 use super::{REASON_BYTES, actions, commit_wish, new_id};
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
+    access::{Caller, Permission},
     documents::Expect,
-    http::{JsonBody, List, Paging, Params, Routes, check_text},
     log::Change,
+    scope::Scope,
+    web::{JsonBody, List, Paging, Params, Routes, check_text},
 };
 
 const HOLDS: &str = "holds";

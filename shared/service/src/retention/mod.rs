@@ -2,7 +2,6 @@
 //!
 //! The routes here record wishes, each as an item and an event. The job believes only the events.
 
-mod erased_index;
 mod erasure;
 mod erasure_routes;
 mod holds;
@@ -11,24 +10,27 @@ mod settings;
 
 use std::time::Duration;
 
-pub(crate) use erased_index::erased_by;
-pub(crate) use job::{consume, last_boundaries, schedule};
+pub(crate) use job::{consume, schedule};
 
-use crate::{Result, access::Scope, documents::Expect, http::Routes, log::Change};
+use crate::{
+    Result,
+    documents::Expect,
+    log::{self, Change},
+    scope::Scope,
+    web::Routes,
+};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const REASON_BYTES: usize = 1_024;
-const COLLECTION: &str = "retention";
+const COLLECTION: &str = log::RETENTION_PROGRESS.0;
 /// Rewritten with every wish. A removal commits on condition that this is as it was when the job read the chain.
 const GUARD: &str = "guard";
 
 /// The actions of this capability's events, beside those of [`indelible_proof::removal::RemovalKind`].
-pub(crate) mod actions {
+mod actions {
     pub const SETTINGS_UPDATED: &str = "indelible.retention.updated";
     pub const HOLD_PLACED: &str = "indelible.hold.placed";
     pub const HOLD_RELEASED: &str = "indelible.hold.released";
-    /// Its `metadata.archived_before` is the head's new `archived`.
-    pub const ARCHIVED: &str = "indelible.events.archived";
     pub const PURGE_CANCELLED: &str = "indelible.purge.cancelled";
     pub const ERASURE_REQUESTED: &str = "indelible.erasure.requested";
     pub const ERASURE_CANCELLED: &str = "indelible.erasure.cancelled";
@@ -51,5 +53,5 @@ async fn commit_wish(scope: &Scope, change: Change<'_>) -> Result<()> {
 
 /// Ids sort by age.
 fn new_id(scope: &Scope, prefix: &str) -> String {
-    format!("{prefix}_{:012x}{}", scope.now().unix_millis(), scope.app().random().hex::<6>())
+    format!("{prefix}_{:012x}{}", scope.now().unix_millis(), scope.random().hex::<6>())
 }

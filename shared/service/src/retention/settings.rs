@@ -10,11 +10,12 @@ use utoipa_axum::routes;
 use super::{COLLECTION, actions, commit_wish, job};
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
+    access::{Caller, Permission},
     documents::{Document, Expect},
-    http::{JsonBody, Routes},
     log::{self, Change},
+    scope::Scope,
     tenants,
+    web::{JsonBody, Routes},
 };
 
 const SETTINGS: &str = "settings";
@@ -56,7 +57,7 @@ struct RetentionStatus {
     removal_delay_seconds: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     scheduled_purge: Option<ScheduledPurge>,
-    /// What keeps events that are old enough from being purged, as of the job's last turn.
+    /// What keeps events that are old enough from being purged, as of the job's last run.
     #[serde(skip_serializing_if = "Option::is_none")]
     purge_blocked_by: Option<Obstacle>,
 }

@@ -9,7 +9,7 @@ use axum::{
     Json,
     response::{IntoResponse, Response},
 };
-use indelible_proof::{Hash, input::Reading, json, limits::NESTING};
+use indelible_proof::{Hash, json, limits::NESTING};
 use serde::Serialize;
 use serde_json::json;
 use utoipa::ToSchema;
@@ -17,10 +17,11 @@ use utoipa_axum::routes;
 
 use crate::{
     Error, FieldError, Result,
-    access::{Caller, Permission, Scope},
-    http::{RawBody, Routes},
+    access::{Caller, Permission},
     ingest::{self, Delivery, NamedTenants, Recorded, Request, RequestBuilder},
     policy::{self, Policy},
+    scope::Scope,
+    web::{RawBody, Routes},
 };
 use report::Report;
 
@@ -98,17 +99,21 @@ fn decide(opted_in: bool, matched: Vec<&Policy>) -> Option<LoggingDecision> {
 )]
 async fn report_retrieval(caller: Caller, delivery: Delivery, RawBody(body): RawBody) -> Result<Response> {
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    let report = Report::read(&body, &caller, scope.principal_id(), Reading::Current)?;
+    delivery.once(&scope, |delivery| record(&caller, &scope, delivery, &body)).await
+}
+
+async fn record(caller: &Caller, scope: &Scope, delivery: Delivery, body: &[u8]) -> Result<Response> {
+    let report = Report::read(body, caller, scope.principal_id(), delivery.reading())?;
     if !scope.allows(report.event.project()) {
         return Err(Error::Forbidden("this key may write only to the projects granted to it".into()));
     }
-    let policies = policy::current(&scope).await?;
+    let policies = policy::current(scope).await?;
     let Some(decision) = decide(report.logging.enabled == Some(true), policies.matching(report.facts(), scope.now()))
     else {
-        return not_logged(&scope, report).await;
+        return not_logged(scope, report).await;
     };
-    let (request, warnings) = request_for(&scope, report, &body, &decision, delivery.idempotency_key).await?;
-    let accepted = ingest::submit(&scope, &request, delivery.prefers_queue).await?;
+    let (request, warnings) = request_for(scope, report, body, &decision, &delivery).await?;
+    let accepted = ingest::submit(scope, &request, &delivery).await?;
     Ok(accepted.reply(&request, warnings, |recorded| LoggedRetrieval { logged: true, decision, recorded }))
 }
 
@@ -133,21 +138,19 @@ async fn request_for(
     report: Report,
     body: &[u8],
     decision: &LoggingDecision,
-    key: Option<String>,
+    delivery: &Delivery,
 ) -> Result<(Request, Vec<FieldError>)> {
     let (event, mut logging) = (report.curated(body), json!(decision));
     if let Some(attributes) = report.logging.caller_attributes {
         logging["caller_attributes"] = json!(attributes);
     }
-    let mut builder = RequestBuilder::with_reading(scope, report.reading);
+    let mut builder = RequestBuilder::new(scope, delivery);
     report.warnings.into_iter().for_each(|warning| builder.warn(0, warning));
     builder.add(event.with("logging", logging))?;
-    let may_be_repeated = key.is_some();
-    let (mut request, warnings) = builder.finish(key).await?;
-    if may_be_repeated {
-        // Of the report, not the event: policies can change between a request and its retry.
-        let sent = json::parse(body, NESTING).map_err(Error::internal)?.value;
-        request.key.digest = Hash::of(&[b"retrieval", json::canonical(&sent).as_bytes()]);
+    if !delivery.has_key() {
+        return builder.finish().await;
     }
-    Ok((request, warnings))
+    // Of the report, not the event: policies can change between a request and its retry.
+    let sent = json::parse(body, NESTING).map_err(Error::internal)?.value;
+    builder.finish_as(Hash::of(&[b"retrieval", json::canonical(&sent).as_bytes()])).await
 }

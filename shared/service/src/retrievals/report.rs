@@ -18,8 +18,8 @@ use super::{
 use crate::{
     Error, Result,
     access::Caller,
-    http::check_text,
     policy::{Facts, Labelled},
+    web::check_text,
 };
 
 const MAX_ATTRIBUTES: usize = 32;

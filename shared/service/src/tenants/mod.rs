@@ -10,18 +10,16 @@ use utoipa::ToSchema;
 pub(crate) use routes::routes;
 
 use crate::{
-    Error, Result,
-    access::{Caller, Scope},
+    Result,
     documents::{Document, Expect},
     jobs::Job,
     log::{self, Change},
+    scope::Scope,
 };
 
 /// A collection of `_system`'s.
 const REGISTRY: &str = "tenants";
 const PROFILE: (&str, &str) = ("settings", "tenant");
-/// The event that raises a tenant's index shards, and its field under `after`. Verification holds the head to them.
-pub(crate) const RESHARDED: (&str, &str) = ("indelible.tenant.resharded", "index_shards");
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Tenant {
@@ -30,7 +28,7 @@ pub(crate) struct Tenant {
     pub name: String,
     /// The operator's own word for it. `starter` shortens the default retention.
     pub plan: String,
-    /// Each shard takes about 1,000 events a second. It can only be raised.
+    /// Release 0.1 spread its indexes over this many shards. It is still kept, and does nothing.
     pub index_shards: u32,
     #[schema(value_type = String)]
     pub created_at: Timestamp,
@@ -49,23 +47,6 @@ pub(crate) async fn all(job: &Job) -> Result<Vec<TenantId>> {
     Ok(registered.into_iter().map(|entry| entry.value.id).chain(own).collect())
 }
 
-/// The deployment's own log, for the root key.
-pub(crate) async fn system_scope(caller: &Caller) -> Result<Scope> {
-    found_system_log(caller.as_root(TenantId::system())?).await
-}
-
-/// Begins the deployment's own log if this is its first use.
-pub(crate) async fn found_system_log(system: Scope) -> Result<Scope> {
-    if !log::exists(&system).await? {
-        let event = system.event("indelible.tenant.created", "org").with("target", target(system.tenant()));
-        match Change::new(&system, event).founding().commit().await {
-            Ok(_) | Err(Error::Conflict { .. }) => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(system)
-}
-
 fn target(tenant: &TenantId) -> serde_json::Value {
     json!({"type": "tenant", "id": tenant})
 }
@@ -75,14 +56,7 @@ async fn create(system: &Scope, scope: &Scope, tenant: &Tenant) -> Result<()> {
 }
 
 async fn update(system: &Scope, scope: &Scope, before: &Document<Tenant>, after: &Tenant) -> Result<()> {
-    let shards = after.index_shards;
-    let change = if shards > before.value.index_shards {
-        let resharding = change(system, scope, RESHARDED.0, Some(before), after)?;
-        resharding.edit_head(move |head| head.state.shard_steps.push((head.tip.size, shards)))
-    } else {
-        change(system, scope, "indelible.tenant.updated", Some(before), after)?
-    };
-    change.commit().await.map(drop)
+    change(system, scope, "indelible.tenant.updated", Some(before), after)?.commit().await.map(drop)
 }
 
 fn change<'a>(

@@ -5,15 +5,15 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{REGISTRY, Tenant, create, profile, system_scope, update};
+use super::{REGISTRY, Tenant, create, profile, update};
 use crate::{
     Error, Result,
-    access::{Caller, Scope},
+    access::Caller,
     documents::Document,
-    http::{JsonBody, List, Paging, Params, Routes, check_text},
+    scope::Scope,
+    web::{JsonBody, List, Paging, Params, Routes, check_text},
 };
 
-/// A search reads every shard, and one head cannot feed more than a few.
 const MAX_INDEX_SHARDS: u32 = 16;
 
 pub(crate) fn routes() -> Routes {
@@ -34,6 +34,7 @@ struct NewTenant {
 struct TenantPatch {
     name: Option<String>,
     plan: Option<String>,
+    /// Accepted for programs written against release 0.1. It does nothing.
     #[schema(minimum = 1, maximum = 16)]
     index_shards: Option<u32>,
 }
@@ -44,7 +45,7 @@ async fn create_tenant(caller: Caller, JsonBody(new): JsonBody<NewTenant>) -> Re
     let scope = caller.as_root(new.id.clone())?;
     let (name, plan) = (new.name.unwrap_or_else(|| new.id.to_string()), new.plan.unwrap_or_else(|| "standard".into()));
     let tenant = checked(Tenant { id: new.id, name, plan, index_shards: 1, created_at: scope.now() })?;
-    create(&system_scope(&caller).await?, &scope, &tenant).await?;
+    create(&caller.system_scope().await?, &scope, &tenant).await?;
     Ok((StatusCode::CREATED, Json(tenant)))
 }
 
@@ -85,8 +86,8 @@ async fn find(caller: &Caller, id: &str) -> Result<(Scope, Document<Tenant>)> {
 impl TenantPatch {
     fn applied_to(self, tenant: Tenant) -> Result<Tenant> {
         let index_shards = self.index_shards.unwrap_or(tenant.index_shards);
-        if !(tenant.index_shards..=MAX_INDEX_SHARDS).contains(&index_shards) {
-            return Err(Error::invalid("index_shards", format!("can only be raised, to at most {MAX_INDEX_SHARDS}")));
+        if !(1..=MAX_INDEX_SHARDS).contains(&index_shards) {
+            return Err(Error::invalid("index_shards", format!("must be 1 to {MAX_INDEX_SHARDS}")));
         }
         Ok(Tenant {
             name: self.name.unwrap_or(tenant.name),

@@ -1,6 +1,7 @@
 //! Checking a log, its standing, and accepting a break.
 
 use axum::Json;
+use futures::TryFutureExt;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -9,17 +10,19 @@ use utoipa_axum::routes;
 use super::{
     epoch,
     full_check::{self, Report},
-    ledger::{Break, Entry},
     mismatch::Finding,
+    pins::{Break, Entry},
     proof_routes::PinBody,
     state::State,
-    walk::head_or_empty,
 };
+use crate::log::head_or_empty;
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
-    http::{JsonBody, Params, Routes, check_text},
-    log, tenants,
+    access::{Caller, Permission},
+    log,
+    scope::Scope,
+    tenants,
+    web::{JsonBody, Params, Routes, check_text},
 };
 
 pub(super) fn routes() -> Routes {
@@ -68,7 +71,7 @@ async fn verify_log(caller: Caller, Params(params): Params<VerifyParams>) -> Res
 async fn get_status(caller: Caller) -> Result<Json<LogStatus>> {
     let scope = evidence_scope(&caller)?;
     let (mut entry, head, state) =
-        futures::try_join!(entry_of_known(&scope), head_or_empty(&scope), State::load(&scope))?;
+        futures::try_join!(entry_of_known(&scope), head_or_empty(&scope).err_into(), State::load(&scope))?;
     if let (Some(finding), Some(_)) = (&mut entry.finding, scope.projects()) {
         finding.mismatch.event_id = None;
     }
@@ -87,7 +90,7 @@ async fn get_status(caller: Caller) -> Result<Json<LogStatus>> {
 /// For the root key, after a mismatch. Signing resumes under a new origin; the old pins stay.
 #[utoipa::path(post, path = "/v1/audit/epochs", tag = "proof", request_body = NewEpoch, responses((status = 201, description = "The accepted break", body = Break)))]
 async fn start_epoch(caller: Caller, JsonBody(new): JsonBody<NewEpoch>) -> Result<(StatusCode, Json<Break>)> {
-    let system = tenants::system_scope(&caller).await?;
+    let system = caller.system_scope().await?;
     let scope = caller.require_even_if_vanished(Permission::ProofRead)?;
     check_text("reason", &new.reason, 1_000)?;
     entry_of_known(&scope).await?;

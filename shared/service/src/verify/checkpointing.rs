@@ -12,13 +12,13 @@ use indelible_proof::{
 };
 
 use super::{
-    ledger::{Entry, Pin, record_finding},
     mismatch::{Mismatch, Stop},
+    pins::{Entry, Pin, record_finding},
     signing::{origin, sign_note},
     tree::{Tree, tile_key},
     walk::{Place, Walk},
 };
-use crate::{Error, Result, access::Scope, metrics};
+use crate::{Error, Result, metrics, scope::Scope};
 
 /// An idle log is pinned again this often, so that a verifier that has stopped shows.
 pub(super) const PIN_AGAIN_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
@@ -52,7 +52,7 @@ pub(super) async fn checkpoint_after(scope: &Scope, mut entry: Entry) -> Result<
 
 async fn next_pin(scope: &Scope, entry: &Entry) -> Result<Option<Pin>, Stop> {
     let origin = origin(scope, entry.epoch());
-    let mut walk = Walk::open(scope, entry).await?;
+    let mut walk = Walk::open(scope, entry).await?.rows_only();
     let (edge, place) = match grow(scope, &origin, &mut walk).await {
         Err(Stop::Mismatch(found)) => return Err(walk.earliest(found).await.into()),
         grown => grown?,

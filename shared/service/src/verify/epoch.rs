@@ -1,21 +1,21 @@
 //! Accepting a break. The old epoch's pins stay, the new one's first event quotes them, and every report names the break.
 
-use indelible_platform::table::{Expression, Query, Write};
+use indelible_platform::table::{Expression, Write};
 use indelible_proof::chain::{Record, Tip};
 use serde_json::json;
 
 use super::{
     checkpointing::checkpoint,
     job::request_checkpoint,
-    ledger::{Break, Entry},
+    pins::{Break, Entry},
     removals::Removals,
-    walk::{Walk, head_or_empty},
+    walk::Walk,
 };
+use crate::log::head_or_empty;
 use crate::{
     Error, Result,
-    access::Scope,
-    log::{self, Change, Head, PARTITION_ROWS, Restart, Row},
-    retention,
+    log::{self, Change, Head, Restart},
+    scope::Scope,
 };
 
 /// A head further than this beyond the pin is not believed when the last row is sought.
@@ -59,9 +59,9 @@ pub(super) async fn restart(scope: &Scope, system: &Scope, reason: String) -> Re
 /// how much of it is purged.
 async fn mend_head(scope: &Scope, entry: &Entry) -> Result<(u64, u64)> {
     let (head, pinned_size) = (head_or_empty(scope).await?, entry.pinned_size());
-    // A log whose oldest rows have left the table is not found by looking from 0.
-    let near = head.tip.size.min(pinned_size + PLAUSIBLE_GROWTH).max(retention::last_boundaries(scope).await?.archived);
-    let Some(last) = last_row(scope, near).await? else {
+    // A log that release 0.1 archived is not found by looking from 0.
+    let near = head.tip.size.min(pinned_size + PLAUSIBLE_GROWTH).max(log::last_boundaries(scope).await?.archived);
+    let Some(last) = log::last_row(scope, near).await? else {
         return Err(Error::conflict(
             "no_rows",
             "this log has no rows: restore a backup or create the tenant again, then retry",
@@ -75,44 +75,9 @@ async fn mend_head(scope: &Scope, entry: &Entry) -> Result<(u64, u64)> {
     // If an append moved the head meanwhile, it works as it is.
     if (tip != head.tip || boundaries != head.state.boundaries()) && head_or_empty(scope).await?.tip == head.tip {
         let unmoved = (head.tip.size > 0).then(|| Expression::new("#size = :size").with(":size", head.tip.size));
-        let mut state = head.state.with_boundaries(boundaries);
-        state.shard_steps.retain(|(from, _)| (1..=tip.size).contains(from));
-        scope.table().write(Write::Put(Head::new(tip, state).to_item(scope)?, unmoved)).await?;
+        let mut mended = Head::new(tip, head.state.with_boundaries(boundaries));
+        mended.bytes = head.bytes;
+        scope.table().write(Write::Put(mended.to_item(scope)?, unmoved)).await?;
     }
     Ok((tip.size, boundaries.purged))
-}
-
-/// Looks up from `near` while there are rows, or else down until there is one.
-async fn last_row(scope: &Scope, near: u64) -> Result<Option<Row>> {
-    let (start, mut last) = (near / PARTITION_ROWS, None);
-    for partition in start.. {
-        let Some(row) = last_row_in(scope, partition).await? else { break };
-        last = Some(row);
-    }
-    for partition in (0..start).rev() {
-        if last.is_some() {
-            break;
-        }
-        last = last_row_in(scope, partition).await?;
-    }
-    Ok(last)
-}
-
-async fn last_row_in(scope: &Scope, partition: u64) -> Result<Option<Row>> {
-    if scope.out_of_time() {
-        return Err(Error::Unavailable("out of time in seeking the log's last row".into()));
-    }
-    let [first, last] =
-        [0, PARTITION_ROWS - 1].map(|offset| log::row_key(scope.tenant(), partition * PARTITION_ROWS + offset));
-    let query = Query {
-        partition: first.partition,
-        from: Some(first.sort),
-        to: Some(last.sort),
-        descending: true,
-        ..Query::default()
-    };
-    let item = scope.table().query_up_to(query, 1).await?.pop();
-    Ok(item.and_then(|item| {
-        Some(Row { seq: log::seq_of(&item)?, text: Row::text_of(&item).unwrap_or_default().to_owned() })
-    }))
 }

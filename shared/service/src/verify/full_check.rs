@@ -8,12 +8,12 @@ use utoipa::ToSchema;
 
 use super::{
     job,
-    ledger::{Break, Entry},
     mismatch::{Finding, Mismatch, Stop},
+    pins::{Break, Entry},
     state::State,
     walk::{Place, Walk},
 };
-use crate::{Error, Result, access::Scope, tokens};
+use crate::{Error, Result, scope::Scope, tokens};
 
 /// An old cursor would pass off rows checked long ago as checked now.
 const CURSOR_LIFETIME: Duration = Duration::from_secs(60 * 60);

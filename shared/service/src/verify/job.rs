@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures::TryFutureExt;
 use indelible_platform::{Message, QueueName};
 use indelible_proof::{TenantId, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -9,13 +10,21 @@ use serde_json::json;
 
 use super::{
     checkpointing::{PIN_AGAIN_AFTER, checkpoint_after},
-    ledger::{Entry, pinned_tenants, record_finding},
     mismatch::{Finding, Stop},
-    pinning,
+    pin_copies,
+    pins::{Entry, pinned_tenants, record_finding},
     state::State,
-    walk::{Place, Walk, head_or_empty},
+    walk::{Place, Walk},
 };
-use crate::{Error, Result, access::Scope, jobs::Job, log::Change, metrics, tenants};
+use crate::log::head_or_empty;
+use crate::{
+    Error, Result,
+    jobs::Job,
+    log::{self, Change},
+    metrics,
+    scope::Scope,
+    tenants,
+};
 
 /// A round of the rolling check is this many slices, a twentieth of the period apart. The other four are slack.
 const SLICES: u32 = 16;
@@ -27,16 +36,30 @@ struct WakeUp {
     /// A position at which a caller's check failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     suspect: Option<u64>,
+    /// Wake the retention job afterwards, with this many hops behind it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    then_seal: Option<u32>,
+}
+
+impl WakeUp {
+    fn of(scope: &Scope) -> Self {
+        Self { tenant: scope.tenant().clone(), suspect: None, then_seal: None }
+    }
 }
 
 /// Asks the verifier for a checkpoint of the log as it now is.
 pub(crate) async fn request_checkpoint(scope: &Scope) -> Result<()> {
-    scope.app().send(QueueName::Verify, &WakeUp { tenant: scope.tenant().clone(), suspect: None }, Duration::ZERO).await
+    scope.app().send(QueueName::Verify, &WakeUp::of(scope), Duration::ZERO).await
+}
+
+/// Like [`request_checkpoint`], and has the verifier wake the retention job when it is pinned.
+pub(crate) async fn request_checkpoint_to_seal(scope: &Scope, hops: u32) -> Result<()> {
+    scope.app().send(QueueName::Verify, &WakeUp { then_seal: Some(hops), ..WakeUp::of(scope) }, Duration::ZERO).await
 }
 
 /// Has the verifier look at a position now, not when the rolling check next comes by.
 pub(super) async fn report_suspicion(scope: &Scope, seq: u64) {
-    let message = WakeUp { tenant: scope.tenant().clone(), suspect: Some(seq) };
+    let message = WakeUp { suspect: Some(seq), ..WakeUp::of(scope) };
     if let Err(error) = scope.app().send(QueueName::Verify, &message, Duration::ZERO).await {
         tracing::error!(tenant = %scope.tenant(), seq, %error, "a mismatch was not passed to the verifier");
     }
@@ -54,8 +77,8 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
 }
 
 async fn wake_if_due(scope: Scope) -> Result<()> {
-    let (head, state) = futures::try_join!(head_or_empty(&scope), State::load(&scope))?;
-    match state.is_some_and(|state| state.settled_at == head.tip && scope.now() < state.due_at) {
+    let (head, state) = futures::try_join!(head_or_empty(&scope).err_into(), State::load(&scope))?;
+    match state.is_some_and(|state| state.checked_to == head.tip && scope.now() < state.due_at) {
         true => Ok(()),
         false => request_checkpoint(&scope).await,
     }
@@ -70,16 +93,21 @@ pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
     failed
 }
 
-async fn verify_tenant(job: &Job, WakeUp { tenant, suspect }: WakeUp) -> Result<()> {
+async fn verify_tenant(job: &Job, WakeUp { tenant, suspect, then_seal }: WakeUp) -> Result<()> {
     let (scope, began_at) = (&job.scope(&tenant), job.app().now());
-    let (known, head, mut before) = futures::try_join!(State::load(scope), head_or_empty(scope), Entry::latest(scope))?;
+    let (known, head, mut before) =
+        futures::try_join!(State::load(scope), head_or_empty(scope).err_into(), Entry::latest(scope))?;
     let is_first_pin = before.pin.is_none();
     let mut state = known.filter(|_| !is_first_pin || before.finding.is_some()).unwrap_or_default();
     if let Some(seq) = suspect.filter(|_| before.finding.is_none()) {
-        let outcome = look_at(scope, &before, seq).await;
-        before = settle(scope, before, outcome).await?;
+        let outcome = check_position(scope, &before, seq).await;
+        before = record_if_mismatch(scope, before, outcome).await?;
     }
     let mut entry = checkpoint_after(scope, before).await?;
+    if let Some(hops) = then_seal.filter(|_| entry.finding.is_none()) {
+        // The schedule catches up if this is lost.
+        _ = job.app().send(QueueName::Retention, &json!({"tenant": tenant, "hops": hops}), Duration::ZERO).await;
+    }
     if is_first_pin && entry.finding.is_none() {
         // All that is pinned was hashed a moment ago.
         (state.round_began_at, state.last_full_check_at) = (began_at, Some(began_at));
@@ -87,15 +115,15 @@ async fn verify_tenant(job: &Job, WakeUp { tenant, suspect }: WakeUp) -> Result<
     }
     if entry.finding.is_none() && scope.now() >= state.next_slice_at {
         let outcome = roll_on(scope, &entry, &mut state).await;
-        entry = settle(scope, entry, outcome).await?;
+        entry = record_if_mismatch(scope, entry, outcome).await?;
     }
     state.due_at = Timestamp::default();
     match (&entry.finding, &entry.pin) {
         (Some(finding), _) => raise_alarm(job, scope, entry.number, finding, &mut state).await?,
         (None, Some(pin)) if pin.checkpoint.size >= head.tip.size => {
-            state.settled_at = head.tip;
+            state.checked_to = head.tip;
             // A failure here must not cost the rolling check its progress; the next tick tries again.
-            let next_copy = pinning::copy_if_due(scope, pin).await;
+            let next_copy = pin_copies::copy_if_due(scope, pin).await;
             let next_copy = next_copy.inspect_err(|error| tracing::error!(%tenant, %error, "a pin was not copied"));
             state.due_at = state.next_slice_at.min(pin.pinned_at + PIN_AGAIN_AFTER).min(next_copy.unwrap_or_default());
         }
@@ -105,7 +133,7 @@ async fn verify_tenant(job: &Job, WakeUp { tenant, suspect }: WakeUp) -> Result<
 }
 
 /// Records the mismatch that a check ended in, if any. Gives the newest entry.
-async fn settle(scope: &Scope, entry: Entry, outcome: Result<(), Stop>) -> Result<Entry> {
+async fn record_if_mismatch(scope: &Scope, entry: Entry, outcome: Result<(), Stop>) -> Result<Entry> {
     match outcome {
         Ok(()) => Ok(entry),
         Err(Stop::Mismatch(mismatch)) => record_finding(scope, entry, mismatch).await,
@@ -114,7 +142,7 @@ async fn settle(scope: &Scope, entry: Entry, outcome: Result<(), Stop>) -> Resul
 }
 
 /// What lies beyond the pin is checked by every run anyway.
-async fn look_at(scope: &Scope, entry: &Entry, seq: u64) -> Result<(), Stop> {
+async fn check_position(scope: &Scope, entry: &Entry, seq: u64) -> Result<(), Stop> {
     let end = (seq + 1).min(entry.pinned_size());
     Walk::open(scope, entry).await?.step(&mut Place::at(seq), end).await.map(drop)
 }
@@ -157,7 +185,7 @@ async fn raise_alarm(job: &Job, scope: &Scope, entry: u64, finding: &Finding, st
     let (tenant, mismatch) = (scope.tenant(), &finding.mismatch);
     tracing::error!(%tenant, seq = mismatch.seq, kind = ?mismatch.kind, reason = mismatch.reason, "a log failed verification");
     // The tenant's own log takes it to the tenant's forwarders.
-    for log in [tenants::found_system_log(job.scope(&TenantId::system())).await?, scope.clone()] {
+    for log in [log::found_system_log(job.scope(&TenantId::system())).await?, scope.clone()] {
         let event = log.event("indelible.verification.failed", "security").with("outcome", "failure");
         let event = event.with("target", json!({"type": "tenant", "id": tenant})).with("metadata", json!(finding));
         match Change::new(&log, event).once(&format!("finding {tenant} {entry}")).commit().await {

@@ -75,3 +75,9 @@ impl From<indelible_platform::Error> for Stop {
         Self::Error(error.into())
     }
 }
+
+impl From<indelible_log::Error> for Stop {
+    fn from(error: indelible_log::Error) -> Self {
+        Self::Error(error.into())
+    }
+}

@@ -11,16 +11,17 @@ use super::{
     check_routes::{entry_of_known, evidence_scope},
     checkpointing::checkpoint,
     job,
-    ledger::{Entry, Pin},
+    pins::{Entry, Pin},
     signing::verifier_keys,
     tree::Tree,
 };
 use crate::{
     Error, Result,
-    access::{Caller, Permission, Scope},
-    http::{List, Paging, Params, Routes, page_size},
+    access::{Caller, Permission},
     log::Row,
     query,
+    scope::Scope,
+    web::{List, Paging, Params, Routes, page_size},
 };
 
 /// Each pin is an object of its own.

@@ -11,13 +11,13 @@ use indelible_proof::{
 use tokio::sync::OnceCell;
 
 use super::{
-    ledger::Entry,
     mismatch::{Mismatch, Stop},
+    pins::Entry,
     signing::verifier_keys,
     tree::Tree,
     walk::VOID_LEAF,
 };
-use crate::access::Scope;
+use crate::scope::Scope;
 
 #[derive(Default)]
 pub(super) struct PurgedLeaves(OnceCell<Sources>);

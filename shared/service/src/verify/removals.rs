@@ -1,7 +1,9 @@
 //! Whether what is gone from a log was removed with authority.
 //!
-//! The head and the index of erased positions only say where to look. A removal is believed for its signature, its
+//! The head and an erased row only say where to look. A removal is believed for its signature, its
 //! authorising event, and the places of both in the tree; so a walk can start anywhere, and remembers next to nothing.
+
+use std::collections::HashMap;
 
 use indelible_proof::{
     Hash,
@@ -16,13 +18,13 @@ use super::{
     mismatch::{Mismatch, Stop},
     signing::verifier_keys,
     tree::Tree,
-    walk::{VOID_LEAF, head_or_empty},
+    walk::VOID_LEAF,
 };
+use crate::log::head_or_empty;
 use crate::{
     Result,
-    access::Scope,
-    log::{self, Boundaries, Head},
-    retention::{self, actions::ARCHIVED},
+    log::{self, ARCHIVED, Boundaries, Head},
+    scope::Scope,
 };
 
 /// Erasures remembered as believed, at up to 6 kB each.
@@ -40,8 +42,8 @@ pub(super) struct Evidence<'a> {
 
 pub(super) struct Removals {
     epoch: u32,
-    erasures: Mutex<Vec<Ranges>>,
-    /// The `purged` that was last found to be warranted.
+    erasures: Mutex<HashMap<u64, Ranges>>,
+    /// The `purged` that was last found to be signed.
     purged: Mutex<u64>,
 }
 
@@ -90,21 +92,19 @@ impl Removals {
     }
 
     async fn check_erased(&self, log: Evidence<'_>, seq: u64) -> Result<(), Stop> {
-        if self.erasures.lock().iter().any(|ranges| ranges.contains(seq)) {
+        let unnamed = || unauthorized(seq, "the record is stripped, and no signed erasure names it");
+        let signed_seq = log::erased_by(log.scope, seq).await?.ok_or_else(unnamed)?;
+        if self.erasures.lock().get(&signed_seq).is_some_and(|ranges| ranges.contains(seq)) {
             return Ok(());
         }
-        let removal = match retention::erased_by(log.scope, seq).await? {
-            Some(signed_seq) => self.removal_at(log, signed_seq).await?,
-            None => None,
-        };
-        let erasure = removal
+        let erasure = (self.removal_at(log, signed_seq).await?)
             .filter(|removal| removal.kind == RemovalKind::Erase && removal.ranges.contains(seq))
-            .ok_or_else(|| unauthorized(seq, "the record is stripped, and no signed erasure names it"))?;
+            .ok_or_else(unnamed)?;
         let mut erasures = self.erasures.lock();
         if erasures.len() >= REMEMBERED {
             erasures.clear();
         }
-        erasures.push(erasure.ranges);
+        erasures.insert(signed_seq, erasure.ranges);
         Ok(())
     }
 
@@ -187,10 +187,10 @@ impl Removals {
         Self::check_archive(log).await
     }
 
-    /// For a new epoch: the job's copy of the boundaries if the head's are behind it or unwarranted, as in a head that
+    /// For a new epoch: the job's copy of the boundaries if the head's are behind it or unaccounted for, as in a head that
     /// was forged or lost.
     pub async fn sound_boundaries(&self, scope: &Scope, head: &Head) -> Result<Boundaries> {
-        let (own, copy) = (head.state.boundaries(), retention::last_boundaries(scope).await?);
+        let (own, copy) = (head.state.boundaries(), log::last_boundaries(scope).await?);
         for boundaries in [own.max(copy), own.min(copy)] {
             // An event that the job pointed to may be the very damage that is being accepted.
             let accepted_below = if boundaries == copy { head.tip.size } else { 0 };
@@ -214,8 +214,7 @@ impl Evidence<'_> {
             fresh = head_or_empty(self.scope).await?;
             head = &fresh;
         }
-        let mut batch = log::read(self.scope, head, seq..seq.saturating_add(1)).await?;
-        Ok(batch.rows.pop().map(|row| row.text).unwrap_or_default())
+        Ok(log::read_at(self.scope, head, seq).await?.map(|row| row.text).unwrap_or_default())
     }
 
     async fn pinned_leaf(self, seq: u64) -> Result<Option<Hash>, Stop> {

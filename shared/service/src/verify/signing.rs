@@ -5,7 +5,7 @@ use indelible_proof::{
     note::VerifierKey,
 };
 
-use crate::{Result, access::Scope};
+use crate::{Result, scope::Scope};
 
 pub(super) fn origin(scope: &Scope, epoch: u32) -> Origin {
     Origin { deployment: scope.app().config().deployment.clone(), tenant: scope.tenant().clone(), epoch }

@@ -6,7 +6,7 @@
 use indelible_proof::{Timestamp, chain::Tip};
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, access::Scope, documents::Expect, tokens};
+use crate::{Result, documents::Expect, scope::Scope, tokens};
 
 const PLACE: (&str, &str) = ("verify", "state");
 
@@ -14,7 +14,7 @@ const PLACE: (&str, &str) = ("verify", "state");
 #[serde(default)]
 pub(super) struct State {
     /// While the head is here and `due_at` has not come, there is nothing to do.
-    pub settled_at: Tip,
+    pub checked_to: Tip,
     pub due_at: Timestamp,
     /// When the rolling check's present round began, and how far it is.
     pub round_began_at: Timestamp,
@@ -22,7 +22,7 @@ pub(super) struct State {
     pub next_slice_at: Timestamp,
     /// Every row has been hashed since then.
     pub last_full_check_at: Option<Timestamp>,
-    /// The ledger entry whose finding is in the logs.
+    /// The entry among the pins whose finding is in the logs.
     pub announced: u64,
 }
 

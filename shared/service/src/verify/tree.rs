@@ -12,7 +12,11 @@ use indelible_proof::{
 use parking_lot::Mutex;
 
 use super::mismatch::evidence_damaged;
-use crate::{Error, Result, access::Scope};
+use crate::{
+    Error, Result,
+    log::{self, Batch, Head},
+    scope::Scope,
+};
 
 /// Full tiles kept, at 8 KiB each. A walk needs the one it is on, and that one's ancestors.
 const CACHED_TILES: usize = 64;
@@ -58,6 +62,15 @@ impl Tree {
             TileId { width: 0, .. } => Ok(Vec::new()),
             id => Ok(self.tile(id).await?.hashes.clone()),
         }
+    }
+
+    /// Rows from the start of a range, a few thousand at most, and the leaf of each position that the batch covers.
+    pub async fn with_rows(&self, scope: &Scope, head: &Head, range: Range<u64>) -> Result<(Batch, Vec<Hash>)> {
+        let batch = log::read_ahead(scope, head, range.start..range.end.min(self.size())).await?;
+        let tiles: Vec<_> = (range.start / WIDTH..batch.next.div_ceil(WIDTH)).map(|index| self.leaves(index)).collect();
+        let leaves = try_join_all(tiles).await?.into_iter().flatten().skip((range.start % WIDTH) as usize);
+        let leaves = leaves.take((batch.next - range.start) as usize).collect();
+        Ok((batch, leaves))
     }
 
     /// The Merkle leaf hash of one position, which is below the size.

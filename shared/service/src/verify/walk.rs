@@ -1,9 +1,8 @@
 //! The one check of rows that every kind of verification uses: a stretch at a time, in flat memory.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use futures::future::try_join_all;
-use indelible_platform::table::Item;
 use indelible_proof::{
     EventId, Hash,
     chain::{MismatchKind, Record, Tip},
@@ -12,21 +11,20 @@ use indelible_proof::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ledger::Entry,
     mismatch::{Mismatch, Stop},
+    pins::Entry,
     purged_leaves::PurgedLeaves,
     removals::{Evidence, Removals},
     tree::Tree,
 };
 use crate::{
     Result,
-    access::Scope,
-    log::{self, Head, Indexed, PARTITION_ROWS, Row},
-    tenants,
+    log::{self, Head, Layout, PARTITION_ROWS, Segment, head_or_empty},
+    scope::Scope,
 };
 
-/// Partitions read side by side. Each holds one page of about 1 MB at a time.
-const PARTITIONS_AT_ONCE: u64 = 4;
+/// Partitions read side by side. Each holds one batch of about 1 MB at a time.
+const PARTITIONS_AT_ONCE: u64 = 8;
 /// The leaf of a position that was already damaged when the operator started a new epoch. No event can be proved there.
 pub(crate) const VOID_LEAF: Hash = Hash::ZERO;
 
@@ -75,14 +73,12 @@ pub(super) struct Walk {
     accepted_below: u64,
     removals: Removals,
     purged_leaves: PurgedLeaves,
-}
-
-pub(super) async fn head_or_empty(scope: &Scope) -> Result<Head> {
-    Ok(scope.table().get(Head::key(scope)).await?.as_ref().and_then(Head::from_item).unwrap_or_default())
+    epoch: u32,
+    audits_segments: bool,
 }
 
 impl Walk {
-    /// The head is read after the ledger's entry was, so in an honest log it is never behind the pin.
+    /// The head is read after the newest pin was, so in an honest log it is never behind the pin.
     pub async fn open(scope: &Scope, entry: &Entry) -> Result<Self, Stop> {
         let scope = scope.for_integrity_check();
         let tree = match &entry.pin {
@@ -91,7 +87,13 @@ impl Walk {
         };
         let accepted_below = entry.restarts.last().map_or(0, |restart| restart.restart_seq);
         let (removals, purged_leaves) = (Removals::new(entry.epoch()), PurgedLeaves::default());
-        Ok(Self { head: head_or_empty(&scope).await?, scope, tree, accepted_below, removals, purged_leaves })
+        let (head, epoch) = (head_or_empty(&scope).await?, entry.epoch());
+        Ok(Self { head, scope, tree, accepted_below, removals, purged_leaves, epoch, audits_segments: true })
+    }
+
+    /// A checkpoint speaks of the records alone, so it need not wait for the columns of their segments to be checked.
+    pub fn rows_only(self) -> Self {
+        Self { audits_segments: false, ..self }
     }
 
     fn evidence(&self) -> Evidence<'_> {
@@ -127,6 +129,48 @@ impl Walk {
             place.purged_before = place.next;
             return Ok(leaves);
         }
+        let Some(segment) = self.segment_to_audit(place.next..end).await? else {
+            return self.check_rows(place, end).await;
+        };
+        let (first, end) = (segment.rows.start.max(self.head.state.purged), end.min(segment.rows.end));
+        let rows = async {
+            let mut leaves = Vec::new();
+            while place.next < end {
+                leaves.extend(self.check_rows(place, end).await?);
+            }
+            Ok::<_, Stop>(leaves)
+        };
+        let (fault, leaves) = futures::join!(Box::pin(self.audit(&segment)), Box::pin(rows));
+        let leaves = leaves?;
+        let Some(reason) = fault? else { return Ok(leaves) };
+        let damage = Mismatch::new(MismatchKind::Index, first, format!("{reason} ({})", segment.file));
+        // After a restart the retention job writes such a segment anew. Until then the log is not called verified.
+        if segment.epoch >= self.epoch || first >= self.accepted_below {
+            return Err(damage.into());
+        }
+        place.first_void.get_or_insert(damage);
+        Ok(leaves)
+    }
+
+    /// The segment in which searches find the start of `range`, if they find it in one.
+    async fn segment_to_audit(&self, range: Range<u64>) -> Result<Option<Arc<Segment>>> {
+        if !self.audits_segments || range.is_empty() {
+            return Ok(None);
+        }
+        let layout = Layout::of(&self.scope).await?;
+        let is_sealed = range.start < layout.sealed.tail_start(&self.head);
+        Ok(if is_sealed { layout.catalogue(&self.scope).await?.segment_at(range.start).cloned() } else { None })
+    }
+
+    /// What is wrong with a segment, unless it has been replaced meanwhile.
+    async fn audit(&self, segment: &Segment) -> Result<Option<&'static str>> {
+        let Some(fault) = log::segment::audit(&self.scope, segment).await? else { return Ok(None) };
+        let layout = Layout::fresh(&self.scope).await?;
+        let live = layout.catalogue(&self.scope).await?.segment_at(segment.rows.start);
+        Ok(live.is_some_and(|live| live.file == segment.file).then_some(fault))
+    }
+
+    async fn check_rows(&self, place: &mut Place, end: u64) -> Result<Vec<Hash>, Stop> {
         let first = place.next / PARTITION_ROWS;
         let ranges = (first..first + PARTITIONS_AT_ONCE)
             .map(|partition| (partition * PARTITION_ROWS).max(place.next)..((partition + 1) * PARTITION_ROWS).min(end));
@@ -153,60 +197,39 @@ impl Walk {
             Some(tree) => tree.leaves(range.start / PARTITION_ROWS).await.map_err(Stop::at(range.start))?,
             None => Vec::new(),
         };
-        let absence = |seq| match seq < self.head.state.archived {
-            true => "the archive has no readable segment with this position",
-            false => "there is no row at this position",
-        };
         let absent = |seq| Seen {
             seq,
-            row: Err(Mismatch::new(MismatchKind::Missing, seq, absence(seq))),
+            row: Err(Mismatch::new(MismatchKind::Missing, seq, "there is no readable row at this position")),
             pinned_leaf: leaves.get((seq % PARTITION_ROWS) as usize).copied(),
         };
         let mut seen: Vec<_> = range.clone().map(absent).collect();
-        let (mut next, archived) = (range.start, self.head.state.archived.min(range.end));
-        while next < archived {
-            let batch = log::read(&self.scope, &self.head, next..archived).await?;
-            for row in &batch.rows {
-                seen[(row.seq - range.start) as usize].row = self.inspect(row.seq, &row.text, None).await?;
-            }
-            next = batch.next;
-        }
-        let mut last_seq = next;
+        let mut next = range.start;
         while next < range.end {
-            let batch = log::read_items(&self.scope, next..range.end).await?;
-            for item in &batch.rows {
-                let row = match log::seq_of(item) {
-                    Some(seq) => {
-                        last_seq = seq;
-                        self.inspect(seq, Row::text_of(item).unwrap_or_default(), Some(item)).await?
-                    }
-                    None => Err(Mismatch::new(
-                        MismatchKind::Index,
-                        last_seq,
-                        "an item that is no row stands after this one",
-                    )),
-                };
-                if let Some(position) =
-                    last_seq.checked_sub(range.start).and_then(|offset| seen.get_mut(offset as usize))
-                {
-                    position.row = row;
-                }
+            let batch = log::read(&self.scope, &self.head, next..range.end).await?;
+            for row in &batch.rows {
+                seen[(row.seq - range.start) as usize].row = self.inspect(row.seq, &row.text).await?;
+            }
+            if let Some(seq) = batch.misfiled
+                && let Ok(sound) = &mut seen[(seq - range.start) as usize].row
+            {
+                let reason = "the table holds an item here that the service would not have written";
+                sound.fault.get_or_insert(Mismatch::new(MismatchKind::Index, seq, reason));
             }
             next = batch.next;
         }
         Ok(seen)
     }
 
-    /// An archived row has no item. The outer error says nothing about the row.
-    async fn inspect(&self, seq: u64, text: &str, item: Option<&Item>) -> Result<Result<Sound, Mismatch>> {
+    /// The outer error says nothing about the row.
+    async fn inspect(&self, seq: u64, text: &str) -> Result<Result<Sound, Mismatch>> {
         let named = |mismatch| Ok(Err(Mismatch { event_id: claimed_id(text), ..mismatch }));
         let record = match Record::check(text) {
             Ok(record) if record.seq == seq && record.tenant == self.scope.tenant().as_str() => record,
             Ok(_) => return named(Mismatch::new(MismatchKind::Index, seq, "the record belongs under another key")),
             Err(fault) => return named(Mismatch::new(fault.kind, seq, fault)),
         };
-        let mut fault = self.check_filing(&record, text, item).err();
-        if fault.is_none() && Removals::concern(&record) {
+        let mut fault = None;
+        if Removals::concern(&record) {
             fault = match Box::pin(self.removals.check_record(self.evidence(), &record)).await {
                 Ok(()) => None,
                 Err(Stop::Mismatch(mismatch)) => Some(mismatch),
@@ -214,27 +237,6 @@ impl Walk {
             };
         }
         Ok(Ok(Sound { id: record.id, prev_hash: record.prev_hash, tip: record.tip(), fault }))
-    }
-
-    /// Search goes by a row's attributes and the head's shard count, so both must be what the chain implies.
-    fn check_filing(&self, record: &Record<'_>, text: &str, item: Option<&Item>) -> Result<(), Mismatch> {
-        let (seq, state) = (record.seq, &self.head.state);
-        let proper = || Some(Indexed::of(text)?.item(self.scope.tenant(), state, seq, text.to_owned()));
-        if item.is_some_and(|item| proper().as_ref() != Some(item)) {
-            return Err(Mismatch::new(
-                MismatchKind::Index,
-                seq,
-                "the row's attributes are not those that its record implies",
-            ));
-        }
-        let (action, field) = tenants::RESHARDED;
-        let announced = (record.action == action).then(|| record.field("after")?[field].as_u64()).flatten();
-        let listed =
-            state.shard_steps.iter().filter(|(from, _)| *from == seq + 1).map(|(_, shards)| u64::from(*shards));
-        match listed.eq(announced) {
-            true => Ok(()),
-            false => Err(Mismatch::new(MismatchKind::Index, seq, "the head's shard count is not the one in the chain")),
-        }
     }
 
     fn advance(&self, place: &mut Place, Seen { seq, row, pinned_leaf }: Seen) -> Result<Hash, Mismatch> {
@@ -269,7 +271,7 @@ impl Walk {
 
     /// Checks that the log does not end too early. `reached` is a size that it is known to have had.
     pub async fn check_end(&self, reached: u64) -> Result<(), Stop> {
-        let (size, state) = (self.head.tip.size, &self.head.state);
+        let size = self.head.tip.size;
         let cut = |reason: String| Err(Mismatch::new(MismatchKind::Truncated, size, reason).into());
         let known = self.pinned_size().max(reached).max(self.accepted_below + 1);
         if size == 0 {
@@ -278,17 +280,8 @@ impl Walk {
             return cut(format!("the log had {known} events, and now has {size}"));
         }
         // In this order: a row that is there before the head is read again was not added by an honest writer meanwhile.
-        let beyond = self.scope.table().get(log::row_key(self.scope.tenant(), size)).await?;
-        if beyond.is_some() && head_or_empty(&self.scope).await?.tip.size <= size {
+        if log::has_block_at(&self.scope, size).await? && head_or_empty(&self.scope).await?.tip.size <= size {
             return cut("there are rows beyond the log's head".into());
-        }
-        if state.shard_steps.iter().any(|(from, _)| !(1..=size).contains(from)) {
-            return Err(Mismatch::new(
-                MismatchKind::Index,
-                size - 1,
-                "the head's shard count is not the one in the chain",
-            )
-            .into());
         }
         Box::pin(self.removals.check_boundaries(self.evidence())).await
     }
@@ -303,8 +296,10 @@ impl Walk {
         }
         while same_below < differs_from {
             let middle = same_below + (differs_from - same_below) / 2;
-            let (row, pinned) =
-                (log::read_one(&self.scope, middle).await?, tree.leaf(middle).await.map_err(Stop::at(middle))?);
+            let (row, pinned) = (
+                log::read_at(&self.scope, &self.head, middle).await?,
+                tree.leaf(middle).await.map_err(Stop::at(middle))?,
+            );
             let leaf = row.and_then(|row| Some(merkle::leaf_hash(&Record::check(&row.text).ok()?.hash.0)));
             match leaf == Some(pinned) || pinned == VOID_LEAF {
                 true => same_below = middle + 1,

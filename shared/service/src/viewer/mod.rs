@@ -9,7 +9,7 @@ use axum::{
 };
 use http::header;
 
-use crate::{App, Error, Result, http::Routes};
+use crate::{App, Error, Result, web::Routes};
 
 /// Nothing inline and nothing from another host. Trusted Types make the browser refuse any string as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \

@@ -21,9 +21,9 @@ use super::{
 };
 use crate::{
     Result,
-    access::Scope,
-    cache::Cache,
     destinations::{self, Store, StoreError},
+    log::Cache,
+    scope::Scope,
 };
 
 /// Saves a call to KMS on every wake-up. Changed credentials are another ciphertext, so they take effect at once.

@@ -8,8 +8,8 @@ use indelible_proof::{
 };
 use serde_json::json;
 
-use super::{Turn, pinned::checked};
-use crate::{Error, Result, access::Scope, verify};
+use super::{Run, pinned::checked};
+use crate::{Error, Result, scope::Scope, verify};
 
 /// An authorising event that is under a pinned checkpoint.
 pub(super) struct Announcement {
@@ -22,12 +22,12 @@ pub(super) struct Announcement {
 
 impl Announcement {
     /// `None` until a checkpoint covers it.
-    pub async fn at(turn: &mut Turn<'_>, seq: u64, kind: RemovalKind) -> Result<Option<Self>> {
-        if seq >= turn.pinned.size() {
-            turn.await_checkpoint();
+    pub async fn at(run: &mut Run<'_>, seq: u64, kind: RemovalKind) -> Result<Option<Self>> {
+        if seq >= run.pinned.size() {
+            run.await_checkpoint();
             return Ok(None);
         }
-        let row = turn.pinned.row(&turn.head, seq).await?;
+        let row = run.pinned.row(&run.head, seq).await?;
         let record = checked(&row)?;
         let malformed = || Error::internal(format!("the event at seq {seq} does not announce a removal properly"));
         let metadata = record.field("metadata").unwrap_or_default();
@@ -35,23 +35,23 @@ impl Announcement {
         let is_prefix = matches!(ranges.as_slice(), [only] if *only.start() == 0);
         let is_allowed = |last: &u64| *last < seq && (kind == RemovalKind::Erase || is_prefix);
         let last_seq = ranges.last_seq().filter(is_allowed).ok_or_else(malformed)?;
-        let origin = turn.pinned.checkpoint.origin.clone();
+        let origin = run.pinned.checkpoint.origin.clone();
         let removal = Removal { origin, kind, authorising_seq: seq, authorising_hash: record.hash, ranges };
         removal.check_authority(&record).map_err(|_| malformed())?;
-        let not_before = record.recorded_at + turn.scope.app().config().removal_delay;
+        let not_before = record.recorded_at + run.scope.app().config().removal_delay;
         Ok(Some(Self { removal, last_seq, not_before }))
     }
 
-    /// Whether a checkpoint has covered it for the whole removal delay. If not, the turn is told when to look again.
-    pub async fn has_waited(&self, turn: &mut Turn<'_>) -> Result<bool> {
-        let (scope, Removal { origin, authorising_seq, .. }) = (turn.scope, &self.removal);
+    /// Whether a checkpoint has covered it for the whole removal delay. If not, the run is told when to look again.
+    pub async fn has_waited(&self, run: &mut Run<'_>) -> Result<bool> {
+        let (scope, Removal { origin, authorising_seq, .. }) = (run.scope, &self.removal);
         let delay = scope.app().config().removal_delay;
         let has_waited = delay.is_zero()
             || verify::pin_before(scope, scope.now() - delay)
                 .await?
                 .is_some_and(|pin| pin.checkpoint.origin == *origin && pin.checkpoint.size > *authorising_seq);
         if !has_waited {
-            turn.look_again_at(self.not_before);
+            run.run_again_at(self.not_before);
         }
         Ok(has_waited)
     }

@@ -1,4 +1,4 @@
-//! The retention job: one turn for one tenant archives, erases and purges whatever is due.
+//! The retention job: one run for one tenant seals, archives, erases, purges and merges whatever is due.
 //!
 //! Every removal takes the same steps, and a crash between any two leaves a log that verifies:
 //!
@@ -11,16 +11,24 @@
 
 mod archiving;
 mod authority;
+mod chain_state;
 mod copies;
 mod erasing;
-mod ledger;
+mod merging;
 mod pinned;
 mod purging;
+mod reconciling;
+mod rewriting;
+mod run;
+mod sealing;
 mod searching;
 mod stripping;
-mod turn;
+mod sweeping;
 
-use std::time::Duration;
+use std::{
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::Duration,
+};
 
 use indelible_platform::{Message, QueueName};
 use indelible_proof::{TenantId, Timestamp, chain::Record};
@@ -33,14 +41,15 @@ use super::{
 };
 use crate::{
     Error, Result,
-    access::Scope,
     jobs::{Job, MAX_HOPS},
-    log::{self, Boundaries},
+    log::{self, Head, Layout, Sealed},
+    metrics,
+    scope::Scope,
     tenants, verify,
 };
-use ledger::Ledger;
+use chain_state::ChainState;
 use pinned::Pinned;
-use turn::{Progress, Turn};
+use run::{Progress, Run};
 
 /// Ample for the verifier to pin a few new events.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(10);
@@ -60,74 +69,102 @@ pub(super) async fn purge_outlook(scope: &Scope) -> Result<(Option<ScheduledPurg
     Ok(Progress::read(scope).await?.map(|progress| (progress.value.purge, progress.value.obstacle)).unwrap_or_default())
 }
 
-/// The head's boundaries as the job last set them. Like the head's own, they count only once checked against the chain.
-pub(crate) async fn last_boundaries(scope: &Scope) -> Result<Boundaries> {
-    Ok(Progress::read(scope).await?.map(|progress| progress.value.boundaries).unwrap_or_default())
-}
-
 /// Wakes the job for each tenant that may have work.
 pub(crate) async fn schedule(job: Job) -> Result<()> {
+    let longest_tail = &AtomicU64::new(0);
     let visit = |scope: Scope| async move {
-        if may_have_work(&scope).await? { wake(&scope, 0, Duration::ZERO).await } else { Ok(()) }
+        let (head, layout) = futures::try_join!(log::head_or_empty(&scope), Layout::fresh(&scope))?;
+        longest_tail.fetch_max(layout.sealed.tail_rows(&head), Relaxed);
+        if may_have_work(&scope, &head, &layout.sealed).await? { wake(&scope, 0, Duration::ZERO).await } else { Ok(()) }
     };
-    job.for_each_tenant(tenants::all(&job).await?, visit).await
+    let visited = job.for_each_tenant(tenants::all(&job).await?, visit).await;
+    metrics::emit(job.app(), "UnsealedEvents", longest_tail.load(Relaxed));
+    visited
 }
 
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
-    job.handle_each(messages, |job, WakeUp { tenant, hops }| async move { run(job.scope(&tenant), hops).await }).await
+    job.handle_each(messages, |job, WakeUp { tenant, hops }| async move {
+        run(job.scope(&tenant).for_integrity_check(), hops).await
+    })
+    .await
 }
 
-async fn may_have_work(scope: &Scope) -> Result<bool> {
-    let (progress, guard) = futures::try_join!(Progress::read(scope), turn::guard(scope))?;
-    match progress {
-        Some(progress) => Ok(progress.value.is_due(scope.now(), guard.as_deref())),
-        None if guard.is_some() => Ok(true),
-        // The job has never run and nothing was ever asked of it, so all it can have to do is archive.
-        None => {
-            let first = scope.table().get(log::row_key(scope.tenant(), 0)).await?;
-            let first = first.as_ref().and_then(log::Row::text_of).and_then(|text| Record::check(text).ok());
-            Ok(first.is_none_or(|first| first.recorded_at < cutoff(scope.now(), DEFAULT_ACTIVE_DAYS)))
+async fn may_have_work(scope: &Scope, head: &Head, sealed: &Sealed) -> Result<bool> {
+    let (progress, guard) = futures::try_join!(Progress::read(scope), run::guard(scope))?;
+    let is_due = match progress.map(|progress| progress.value) {
+        Some(progress) if progress.is_leased(scope.now()) => return Ok(false),
+        Some(progress) => {
+            let is_out_of_step = progress.epoch != head.state.epoch() || progress.cleared > sealed.tail_start(head);
+            is_out_of_step || progress.is_due(scope.now(), guard.as_deref())
         }
-    }
+        None if guard.is_some() || sealed.catalogue > 0 => true,
+        // The job has never run and nothing was ever asked of it, so it has only to seal and archive.
+        None => {
+            let first = log::read_at(scope, head, 0).await?;
+            let first = first.as_ref().and_then(|row| Record::check(&row.text).ok());
+            first.is_none_or(|first| first.recorded_at < cutoff(scope.now(), DEFAULT_ACTIVE_DAYS))
+        }
+    };
+    Ok(is_due || sealing::is_due(scope, head, sealed).await?)
 }
 
 async fn run(scope: Scope, hops: u32) -> Result<()> {
     if verify::halted(&scope).await? {
         return Ok(());
     }
-    let Some(pinned) = Pinned::latest(&scope).await? else { return verify::request_checkpoint(&scope).await };
-    let Some(mut turn) = Turn::take(&scope, pinned).await? else { return Ok(()) };
-    let outcome = Box::pin(work(&mut turn)).await;
-    let (is_unfinished, wants_checkpoint) = (outcome.is_err() || scope.out_of_time(), turn.wants_checkpoint);
-    let given_back = turn.give_back(is_unfinished).await;
+    let Some(pinned) = Pinned::latest(&scope).await? else { return checkpoint_and_return(&scope, hops).await };
+    let Some(mut run) = Run::take(&scope, pinned).await? else { return Ok(()) };
+    let outcome = Box::pin(work(&mut run)).await;
+    let (is_unfinished, wants_checkpoint) = (outcome.is_err() || scope.out_of_time(), run.wants_checkpoint);
+    if outcome.is_err() {
+        run.progress.swept_until = None;
+    }
+    let released = run.release(is_unfinished).await;
     match outcome {
-        // A hold, a cancellation or new settings came first. The next turn decides again.
-        Err(Error::Conflict { code: "changed_meanwhile", .. }) => given_back?,
-        outcome => outcome.and(given_back)?,
+        // A hold, a cancellation or new settings came first. The next run decides again.
+        Err(Error::Conflict { code: "changed_meanwhile", .. }) => released?,
+        outcome => outcome.and(released)?,
     }
     match (is_unfinished, wants_checkpoint) {
         (true, _) if hops < MAX_HOPS => wake(&scope, hops + 1, Duration::ZERO).await,
         (_, true) if hops < MAX_HOPS => wake(&scope, hops + 1, CHECKPOINT_WAIT).await,
+        // The tail has grown beyond the pin. Wake-ups that came during the lease were dropped.
+        (false, false) if sealing::is_still_due(&scope).await? => checkpoint_and_return(&scope, hops).await,
         _ => Ok(()),
     }
 }
 
-async fn work(turn: &mut Turn<'_>) -> Result<()> {
-    let scope = turn.scope;
+async fn checkpoint_and_return(scope: &Scope, hops: u32) -> Result<()> {
+    match hops < MAX_HOPS {
+        true => verify::request_checkpoint_to_seal(scope, hops + 1).await,
+        false => verify::request_checkpoint(scope).await,
+    }
+}
+
+async fn work(run: &mut Run<'_>) -> Result<()> {
+    let scope = run.scope;
     // The item decides what is archived, which loses nothing, and whether the chain is worth reading.
     let settings = settings::stored(scope).await?.map(|stored| stored.value);
-    if !purging::finish(turn).await? {
+    if !purging::check_boundary(run).await? || !Box::pin(reconciling::open_catalogue(run)).await? {
         return Ok(());
     }
-    archiving::run(turn, settings.map_or(DEFAULT_ACTIVE_DAYS, |settings| settings.active_days)).await?;
+    Box::pin(sealing::advance(run)).await?;
+    Box::pin(archiving::advance(run, settings.map_or(DEFAULT_ACTIVE_DAYS, |settings| settings.active_days))).await?;
+    if !Box::pin(purging::finish(run)).await? {
+        return Ok(());
+    }
 
-    turn.progress.obstacle = None;
-    let may_purge = settings.is_some_and(|settings| settings.auto_purge_enabled) || turn.progress.purge.is_some();
+    run.progress.obstacle = None;
+    let may_purge = settings.is_some_and(|settings| settings.auto_purge_enabled) || run.progress.purge.is_some();
     let may_remove = may_purge || !scope.documents::<()>(OPEN_ERASURES, None, 1).await?.is_empty();
     if may_remove && !scope.out_of_time() {
-        let mut ledger = Ledger::load(turn).await?;
-        erasing::run(turn, &mut ledger).await?;
-        purging::run(turn, &mut ledger).await?;
+        let mut chain = ChainState::load(run).await?;
+        Box::pin(erasing::advance(run, &mut chain)).await?;
+        Box::pin(purging::advance(run, &mut chain)).await?;
+    }
+    Box::pin(merging::advance(run)).await?;
+    if run.progress.swept_until.is_none_or(|until| until <= scope.now()) {
+        Box::pin(sweeping::sweep(run)).await?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use indelible_proof::{
-    Hash, Timestamp,
+    Timestamp,
     chain::Record,
     checkpoint::{Checkpoint, Purpose},
     merkle::leaf_hash,
@@ -12,9 +12,9 @@ use indelible_proof::{
 
 use crate::{
     Error, Result,
-    access::Scope,
-    log::{self, Batch, Head, PARTITION_ROWS, Row},
+    log::{self, Batch, Head, Row},
     retention::actions,
+    scope::Scope,
     verify::{self, Tree, VOID_LEAF},
 };
 
@@ -25,8 +25,6 @@ pub(super) struct Pinned<'a> {
     scope: &'a Scope,
     pub checkpoint: Checkpoint,
     tree: Tree,
-    /// The tile that was read last, and its leaves.
-    leaves: Option<(u64, Vec<Hash>)>,
 }
 
 pub(super) fn damaged(seq: u64) -> Error {
@@ -40,7 +38,7 @@ pub(super) fn checked(row: &Row) -> Result<Record<'_>> {
 /// The start of a range that is not empty, with no row absent.
 pub(super) async fn whole_rows(scope: &Scope, head: &Head, range: Range<u64>) -> Result<Vec<Row>> {
     let batch = log::read(scope, head, range.clone()).await?;
-    let is_whole = !batch.rows.is_empty() && batch.rows.len() as u64 == batch.next - range.start;
+    let is_whole = !batch.rows.is_empty() && batch.first_absent(range.start).is_none();
     is_whole.then_some(batch.rows).ok_or_else(|| damaged(range.start))
 }
 
@@ -48,7 +46,7 @@ impl<'a> Pinned<'a> {
     pub async fn latest(scope: &'a Scope) -> Result<Option<Self>> {
         let Some(pin) = verify::latest_pin(scope).await? else { return Ok(None) };
         let tree = Tree::open(scope, &pin.checkpoint).await?;
-        Ok(Some(Self { scope, checkpoint: pin.checkpoint, tree, leaves: None }))
+        Ok(Some(Self { scope, checkpoint: pin.checkpoint, tree }))
     }
 
     pub fn size(&self) -> u64 {
@@ -57,28 +55,44 @@ impl<'a> Pinned<'a> {
 
     /// The start of a range that is not empty: each row hashed again, and found in the tree. The only positions left out
     /// are those whose damage the operator accepted.
-    pub async fn rows(&mut self, head: &Head, range: Range<u64>) -> Result<Batch<Row>> {
-        let tile = range.start / PARTITION_ROWS;
-        let end = range.end.min(self.size()).min((tile + 1) * PARTITION_ROWS);
-        let Batch { mut rows, next } = log::read(self.scope, head, range.start..end).await?;
-        if next <= range.start {
+    pub async fn rows(&self, head: &Head, range: Range<u64>) -> Result<Batch> {
+        Ok(self.rows_and_damage(head, range).await?.0)
+    }
+
+    /// Like [`Self::rows`], with what is left at the positions whose damage was accepted.
+    pub async fn rows_and_damage(&self, head: &Head, range: Range<u64>) -> Result<(Batch, Vec<Row>)> {
+        let (mut batch, leaves) = self.tree.with_rows(self.scope, head, range.clone()).await?;
+        if batch.next <= range.start {
             return Err(damaged(range.start));
         }
-        let leaves = match self.leaves.take() {
-            Some((held, leaves)) if held == tile => leaves,
-            _ => self.tree.leaves(tile).await?,
-        };
-        let leaf = |seq: u64| leaves.get((seq % PARTITION_ROWS) as usize).copied();
-        rows.retain(|row| leaf(row.seq) != Some(VOID_LEAF));
-        let mut found = rows.iter();
-        for seq in (range.start..next).filter(|seq| leaf(*seq) != Some(VOID_LEAF)) {
+        let leaf = |seq: u64| leaves.get((seq - range.start) as usize).copied();
+        let damage = batch.rows.extract_if(.., |row| leaf(row.seq) == Some(VOID_LEAF)).collect();
+        let mut found = batch.rows.iter();
+        for seq in (range.start..batch.next).filter(|seq| leaf(*seq) != Some(VOID_LEAF)) {
             let row = found.next().filter(|row| row.seq == seq).ok_or_else(|| damaged(seq))?;
             if leaf(seq) != Some(leaf_hash(&checked(row)?.hash.0)) {
                 return Err(damaged(seq));
             }
         }
-        self.leaves = Some((tile, leaves));
-        Ok(Batch { rows, next })
+        Ok((batch, damage))
+    }
+
+    /// Whether every position of `range` has its own record, with no damage accepted among them.
+    pub async fn is_whole(&self, head: &Head, mut range: Range<u64>) -> Result<bool> {
+        while !range.is_empty() && range.end <= self.size() {
+            let batch = self.rows(head, range.clone()).await?;
+            if batch.first_absent(range.start).is_some() {
+                break;
+            }
+            range.start = batch.next;
+        }
+        Ok(range.is_empty())
+    }
+
+    /// Whether a row that was not read through here is the one under the checkpoint.
+    pub async fn covers(&self, row: &Row) -> Result<bool> {
+        let Some(record) = checked(row).ok().filter(|_| row.seq < self.size()) else { return Ok(false) };
+        Ok(self.tree.leaf(row.seq).await? == leaf_hash(&record.hash.0))
     }
 
     /// Whether the operator has accepted damage at this position.
@@ -86,12 +100,12 @@ impl<'a> Pinned<'a> {
         Ok(seq < self.size() && self.tree.leaf(seq).await? == VOID_LEAF)
     }
 
-    pub async fn row(&mut self, head: &Head, seq: u64) -> Result<Row> {
+    pub async fn row(&self, head: &Head, seq: u64) -> Result<Row> {
         self.rows(head, seq..seq.saturating_add(1)).await?.rows.pop().ok_or_else(|| damaged(seq))
     }
 
     /// A damaged position takes the time of the next sound one, so it is never kept for less long than it should be.
-    pub async fn recorded_at(&mut self, head: &Head, seq: u64) -> Result<Timestamp> {
+    pub async fn recorded_at(&self, head: &Head, seq: u64) -> Result<Timestamp> {
         let mut batch = self.rows(head, seq..seq + 1).await?;
         loop {
             match batch.rows.first() {
@@ -102,7 +116,7 @@ impl<'a> Pinned<'a> {
     }
 
     /// The first position of `range` that was recorded at or after `time`, or else its end.
-    pub async fn first_since(&mut self, head: &Head, range: Range<u64>, time: Timestamp) -> Result<u64> {
+    pub async fn first_since(&self, head: &Head, range: Range<u64>, time: Timestamp) -> Result<u64> {
         let Range { start: mut low, end: mut high } = range;
         // Mostly nothing is due, which the first row shows.
         let mut probe = low;
@@ -118,9 +132,9 @@ impl<'a> Pinned<'a> {
     }
 
     /// Whether `range` holds more than the job's own traces. Moving only those would leave another, without end.
-    pub async fn is_worth_moving(&mut self, head: &Head, mut range: Range<u64>) -> Result<bool> {
+    pub async fn is_worth_moving(&self, head: &Head, mut range: Range<u64>) -> Result<bool> {
         let purge = RemovalKind::Purge;
-        let traces = [actions::ARCHIVED, actions::PURGE_CANCELLED, purge.authorising_action(), purge.action()];
+        let traces = [log::ARCHIVED, actions::PURGE_CANCELLED, purge.authorising_action(), purge.action()];
         if range.end.saturating_sub(range.start) > HOUSEKEEPING_ROWS {
             return Ok(true);
         }
@@ -137,7 +151,7 @@ impl<'a> Pinned<'a> {
     }
 
     /// The signed removal that the event at `seq` must carry.
-    pub async fn removal(&mut self, head: &Head, seq: u64, kind: RemovalKind) -> Result<Removal> {
+    pub async fn removal(&self, head: &Head, seq: u64, kind: RemovalKind) -> Result<Removal> {
         let keys = verify::verifier_keys(self.scope, Purpose::Removal, self.checkpoint.origin.epoch).await?;
         let removal = Removal::carried_by(&checked(&self.row(head, seq).await?)?, &keys).ok().flatten();
         let unsigned = || Error::internal(format!("the event at seq {seq} is not the signed removal it is said to be"));

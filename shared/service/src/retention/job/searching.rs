@@ -1,4 +1,4 @@
-//! Finding the events that an erasure names. It reads the log itself: the indexes lag, and leave out the archive.
+//! Finding the events that an erasure names. It reads the records themselves, and checks each against the pinned tree.
 
 use std::collections::BTreeSet;
 
@@ -6,14 +6,14 @@ use indelible_proof::{EventId, json, removal::Ranges};
 use serde_json::Value;
 
 use super::{
-    Turn,
+    Run,
     pinned::{checked, whole_rows},
 };
 use crate::{
     Result,
-    access::Scope,
-    log::{self, Batch, Row},
+    log::{Batch, Row},
     retention::erasure::{ErasureRequest, Work},
+    scope::Scope,
 };
 
 /// KMS signs at most this much.
@@ -23,9 +23,9 @@ const NOTE_OVERHEAD_BYTES: usize = 21 + 6 + 13 + 81 + 1 + 32;
 
 /// Searches on from `work.searched`, until `end`, the deadline, or `work.found` is as much as one note can name.
 /// False if it was the deadline.
-pub(super) async fn search(turn: &mut Turn<'_>, request: &ErasureRequest, work: &mut Work, end: u64) -> Result<bool> {
-    let (scope, selector) = (turn.scope, Selector::of(request));
-    work.searched = work.searched.max(turn.head.state.purged);
+pub(super) async fn search(run: &mut Run<'_>, request: &ErasureRequest, work: &mut Work, end: u64) -> Result<bool> {
+    let (scope, selector) = (run.scope, Selector::of(request));
+    work.searched = work.searched.max(run.head.state.purged);
     loop {
         let wanted = selector.next_to_read(work.searched, end);
         if wanted.is_empty() {
@@ -35,23 +35,19 @@ pub(super) async fn search(turn: &mut Turn<'_>, request: &ErasureRequest, work: 
         if scope.out_of_time() {
             return Ok(false);
         }
-        let batch = match wanted.start < turn.pinned.size() {
-            true => turn.pinned.rows(&turn.head, wanted.clone()).await?,
+        let (batch, damaged) = match wanted.start < run.pinned.size() {
+            true => run.pinned.rows_and_damage(&run.head, wanted.clone()).await?,
             false => {
-                let rows = whole_rows(scope, &turn.head, wanted.clone()).await?;
-                Batch { next: wanted.start + rows.len() as u64, rows }
+                let rows = whole_rows(scope, &run.head, wanted.clone()).await?;
+                (Batch { next: wanted.start + rows.len() as u64, rows, misfiled: None }, Vec::new())
             }
         };
-        if (batch.rows.len() as u64) < batch.next - wanted.start {
-            let as_stored = log::read(scope, &turn.head, wanted.start..batch.next).await?.rows;
-            let is_damaged = |row: &Row| batch.rows.binary_search_by_key(&row.seq, |sound| sound.seq).is_err();
-            // One that cannot be read may name anybody.
-            let may_be_named =
-                |row: &Row| selector.may_name(row) || (!selector.needles.is_empty() && row.parsed().is_err());
-            if let Some(row) = as_stored.iter().find(|row| is_damaged(row) && may_be_named(row)) {
-                work.met_damage = true;
-                work.first_damaged.get_or_insert(row.seq);
-            }
+        // One that cannot be read may name anybody.
+        let may_be_named =
+            |row: &Row| selector.may_name(row) || (!selector.needles.is_empty() && json::read(&row.text).is_err());
+        if let Some(row) = damaged.iter().find(|row| may_be_named(row)) {
+            work.met_damage = true;
+            work.first_damaged.get_or_insert(row.seq);
         }
         for row in batch.rows {
             work.searched = row.seq + 1;
