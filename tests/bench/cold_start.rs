@@ -11,17 +11,19 @@ use axum::{
     Router,
     routing::{get, post},
 };
-use indelible_local::TABLE_NAME;
+use indelible_local::{TABLE_NAME, engine::Engine};
 use indelible_tests::{Listener, Server, binary, peak_resident_mb, realistic_event};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use crate::{Report, ingest::dynamodb, report::percentile_ms};
+use crate::{Report, report::percentile_ms};
 
 const STARTS: usize = 41;
 
 pub async fn run(report: &Report) {
-    let (url, _) = dynamodb().await;
+    let dynamodb = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", dynamodb.local_addr().unwrap());
+    tokio::spawn(Engine::in_memory().unwrap().serve(dynamodb));
     let server = Server::start(&["--dynamodb-url", &url, "--tick", "3600"]);
     let key =
         server.root.create_tenant("acme").await.post("/v1/keys", json!({"name": "app", "role": "ingest"})).await.json();

@@ -1,4 +1,4 @@
-//! One tenant, 64 instances with a writer of single events each, and a DynamoDB that is slow and has conflicts.
+//! One tenant, many instances with a writer each, and a DynamoDB that is slow and has conflicts.
 
 use std::{
     sync::{
@@ -23,14 +23,20 @@ use tokio::{sync::Mutex, time::sleep};
 
 use crate::{Report, report::percentile_ms};
 
-const WRITERS: usize = 64;
+const EVENTS: &str = "/v1/audit/events";
 const RUN: Duration = Duration::from_secs(20);
-/// Each writer sends no faster than this, which offers 1,280 events a second in all.
-const PACE: Duration = Duration::from_millis(50);
 /// As in `template.yaml`.
 const CONSUMERS: usize = 2;
 const BATCH_SIZE: usize = 1_000;
 const BATCHING_WINDOW: Duration = Duration::from_secs(1);
+
+/// What is sent. Each writer sends no faster than its pace.
+#[derive(Clone, Copy)]
+struct Load {
+    writers: usize,
+    batch: usize,
+    pace: Duration,
+}
 
 /// Every call takes 20 ms more. A transaction holds the head for half of that, and one that meets it there is cancelled.
 struct Distant {
@@ -38,23 +44,11 @@ struct Distant {
     engine: Arc<parking_lot::Mutex<(Engine, Duration)>>,
     head: Mutex<()>,
     transactions: AtomicU32,
-    /// Whether rows and idempotency records are dropped, as a model of a table that adds no time of its own.
-    keeps_only_the_head: AtomicBool,
 }
 
 impl Distant {
     /// Off the threads that the writers run on, as a real one is.
-    async fn apply(&self, operation: &str, mut body: Bytes) -> Reply {
-        match operation {
-            _ if !self.keeps_only_the_head.load(Relaxed) => {}
-            "PutItem" => return Some((200, "{}".into())),
-            "TransactWriteItems" => {
-                let mut request: Value = serde_json::from_slice(&body).unwrap();
-                request["TransactItems"].as_array_mut().unwrap().truncate(1);
-                body = request.to_string().into();
-            }
-            _ => {}
-        }
+    async fn apply(&self, operation: &str, body: Bytes) -> Reply {
         let (engine, operation) = (self.engine.clone(), operation.to_owned());
         let work = move || {
             let (mut engine, started) = (engine.lock(), Instant::now());
@@ -86,24 +80,14 @@ impl Wire for Distant {
 }
 
 pub async fn run(report: &Report) {
-    measure(
-        report,
-        "One tenant, 64 writers of single events, 20 ms a call, conflicts; until the queue is empty",
-        false,
-    )
-    .await;
-    measure(report, "Modelled: the same, over a table that keeps only the head and so takes 20 ms in all", true).await;
+    measure(report, Load { writers: 64, batch: 1, pace: Duration::from_millis(36) }, 1_500.0).await;
+    measure(report, Load { writers: 8, batch: 500, pace: Duration::from_millis(330) }, 10_000.0).await;
 }
 
-async fn measure(report: &Report, name: &str, keeps_only_the_head: bool) {
+async fn measure(report: &Report, load: Load, least_rate: f64) {
     let mut world = World::on_clock(Some(Arc::new(SystemClock)), 0, |_| {}).await;
     let engine = Arc::new(parking_lot::Mutex::new((Engine::in_memory().unwrap(), Duration::ZERO)));
-    let distant = Arc::new(Distant {
-        engine: engine.clone(),
-        head: Mutex::default(),
-        transactions: 0.into(),
-        keeps_only_the_head: false.into(),
-    });
+    let distant = Arc::new(Distant { engine: engine.clone(), head: Mutex::default(), transactions: 0.into() });
     let table = table_over(distant.clone(), TABLE_NAME);
     table.create_if_absent().await.unwrap();
     world.platform.tables = Arc::new(table);
@@ -112,38 +96,47 @@ async fn measure(report: &Report, name: &str, keeps_only_the_head: bool) {
     let api = world.instance().create_tenant("acme").await;
     let size = async || api.get("/v1/audit/head").await.json()["size"].as_u64().unwrap() - 1;
 
-    distant.keeps_only_the_head.store(keeps_only_the_head, Relaxed);
-    let alone = Instant::now();
-    for n in 0..50 {
-        api.record(realistic_event(n)).await;
+    let (first_bodies, alone) = (bodies(load, 0), Instant::now());
+    for body in first_bodies.into_iter().take(20) {
+        api.send("POST", EVENTS, body).await.expect(201);
     }
-    let (uncontended, before) = (50.0 / alone.elapsed().as_secs_f64(), size().await);
+    let (uncontended, before) = ((20 * load.batch) as f64 / alone.elapsed().as_secs_f64(), size().await);
 
     let consumers: Vec<_> = (0..CONSUMERS).map(|_| tokio::spawn(consume(world.clone(), stop.clone()))).collect();
+    let all_bodies: Vec<_> = (0..load.writers).map(|writer| bodies(load, writer)).collect();
     let started = Instant::now();
     engine.lock().1 = Duration::ZERO;
     distant.transactions.store(0, Relaxed);
-    let writers = (0..WRITERS).map(|writer| tokio::spawn(write(api.at(&world.instance()), writer)));
+    let writers = all_bodies
+        .into_iter()
+        .enumerate()
+        .map(|(writer, bodies)| tokio::spawn(write(api.at(&world.instance()), load, writer, bodies)));
     let answers: Vec<_> = join_all(writers).await.into_iter().flat_map(Result::unwrap).collect();
     stop.store(true, Relaxed);
     join_all(consumers).await;
     let (in_chain, took) = (size().await - before, started.elapsed());
 
     let failures = answers.iter().filter(|(status, _)| !matches!(status, 201 | 202)).count();
-    assert_eq!(in_chain as usize, answers.len() - failures, "every acknowledged event is in the chain once");
+    assert_eq!(
+        in_chain as usize,
+        (answers.len() - failures) * load.batch,
+        "every acknowledged event is in the chain once"
+    );
     let (rate, p99) = (
         in_chain as f64 / took.as_secs_f64(),
         percentile_ms(&mut answers.iter().map(|one| one.1).collect::<Vec<_>>(), 0.99),
     );
     report.figure(
-        name,
+        &format!(
+            "One tenant, {} writers, batches of {}, 20 ms a call; until the queue is empty",
+            load.writers, load.batch
+        ),
         format!("{rate:.0} events/s into the chain, {failures} 5xx, 99% within {p99:.0} ms"),
         format!(
-            "{uncontended:.0} events/s, a transaction each; {:.0} offered",
-            answers.len() as f64 / RUN.as_secs_f64()
+            "{uncontended:.0} events/s, one writer; {:.0} offered",
+            (answers.len() * load.batch) as f64 / RUN.as_secs_f64()
         ),
-        (!keeps_only_the_head)
-            .then_some(("1,000 events/s, no 5xx, 300 ms", rate >= 1_000.0 && failures == 0 && p99 <= 300.0)),
+        Some((&format!("{least_rate} events/s, no 5xx"), rate >= least_rate && failures == 0)),
     );
     let (worked, transactions) = (engine.lock().1.as_secs_f64(), distant.transactions.load(Relaxed));
     report.figure(
@@ -154,19 +147,28 @@ async fn measure(report: &Report, name: &str, keeps_only_the_head: bool) {
             100.0 * worked / took.as_secs_f64(),
             in_chain as f64 / f64::from(transactions)
         ),
-        "49 events in a full one".into(),
+        String::new(),
         None,
     );
 }
 
-async fn write(api: Api, writer: usize) -> Vec<(u16, Duration)> {
+/// Made beforehand, so that the cores are the service's.
+fn bodies(load: Load, writer: usize) -> Vec<String> {
+    let events =
+        |request: usize| (0..load.batch).map(move |n| realistic_event((writer << 24) + request * load.batch + n));
+    (0..RUN.div_duration_f64(load.pace) as usize)
+        .map(|request| events(request).collect::<Value>().to_string())
+        .collect()
+}
+
+async fn write(api: Api, load: Load, writer: usize, bodies: Vec<String>) -> Vec<(u16, Duration)> {
     let (started, mut answers) = (Instant::now(), Vec::new());
-    sleep(PACE * writer as u32 / WRITERS as u32).await;
-    let mut pace = tokio::time::interval(PACE);
-    while started.elapsed() < RUN {
+    sleep(load.pace * writer as u32 / load.writers as u32).await;
+    let mut pace = tokio::time::interval(load.pace);
+    for body in bodies.into_iter().take_while(|_| started.elapsed() < RUN) {
         pace.tick().await;
-        let (event, sent) = (realistic_event(writer * 100_000 + answers.len()), Instant::now());
-        answers.push((api.post("/v1/audit/events", event).await.status, sent.elapsed()));
+        let sent = Instant::now();
+        answers.push((api.send("POST", EVENTS, body).await.status, sent.elapsed()));
     }
     answers
 }

@@ -1,19 +1,20 @@
 //! Every benchmark, each figure beside its baseline from the same run. `scripts/bench [NAME...]` builds and runs them.
 
-mod archive;
+mod cold_search;
 mod cold_start;
 mod contention;
-mod export;
 mod forward;
 mod hostile;
-mod ingest;
+mod million;
 mod offline;
 mod policy;
+mod postgres;
 mod report;
 mod scaling;
 mod search;
 mod simulation;
 mod units;
+mod workload;
 
 use futures::future::LocalBoxFuture;
 use report::Report;
@@ -22,15 +23,13 @@ type Benchmark = for<'a> fn(&'a Report) -> LocalBoxFuture<'a, ()>;
 
 #[rustfmt::skip]
 const BENCHMARKS: &[(&str, Benchmark)] = &[
-    ("ingest", |report| Box::pin(ingest::run(report))),
     ("contention", |report| Box::pin(contention::run(report))),
     ("units", |report| Box::pin(units::run(report))),
     ("cold_start", |report| Box::pin(cold_start::run(report))),
     ("hostile", |report| Box::pin(hostile::run(report))),
     ("offline", |report| Box::pin(offline::run(report))),
-    ("archive", |report| Box::pin(archive::run(report))),
     ("forward", |report| Box::pin(forward::run(report))),
-    ("export", |report| Box::pin(export::run(report))),
+    ("million", |report| Box::pin(million::run(report))),
     ("policy", |report| Box::pin(policy::run(report))),
     ("search", |report| Box::pin(search::run(report))),
     ("scaling", |report| Box::pin(scaling::run(report))),

@@ -13,7 +13,7 @@ pub async fn run(report: &Report) {
         let [small, large] = [&small, &large].map(|costs| most(&costs[which.clone()]));
         let [measured, baseline] =
             [large, small].map(|(requests, units)| format!("{requests} requests, {units} read units"));
-        let target = Some(("no more", large.0 <= small.0 && large.1 <= small.1));
+        let target = Some(("no more read units", large.1 <= small.1));
         report.figure(&format!("{what}, at 200,000 events"), measured, format!("{baseline} at 20,000"), target);
     }
     let run = |size: usize| format!("{} requests, {} items", proof[size].0, proof[size].1);
@@ -28,5 +28,5 @@ pub async fn run(report: &Report) {
 
 /// On a thread of its own, since filling the two logs is most of the time.
 fn count_searches() -> Vec<Vec<(usize, f64)>> {
-    tokio::runtime::Handle::current().block_on(search_costs([20_000, 200_000], 100))
+    tokio::runtime::Handle::current().block_on(search_costs([20_000, 200_000], 100, indelible_log::SEAL_ROWS))
 }

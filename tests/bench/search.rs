@@ -1,73 +1,50 @@
-//! How long a page of a search takes on `serve`, beside as many rows read in chain order.
+//! The same 100,000 events and searches, on `serve` and on PostgreSQL.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use indelible_tests::{Api, Server, realistic_event};
-use serde_json::Value;
+use indelible_tests::Server;
 
-use crate::report::{Report, percentile_ms};
+use crate::{
+    Report,
+    postgres::Postgres,
+    workload::{BATCH, COMMON, RARE_FIELDS, TEXT, await_jobs, batches, median_ms, page},
+};
 
-const EVENTS: usize = if cfg!(debug_assertions) { 2_100 } else { 50_000 };
-const SAMPLES: usize = if cfg!(debug_assertions) { 5 } else { 100 };
-const TARGET_MS: f64 = 25.0;
-
-/// One actor and one target are busy enough to fill a page.
-fn event(n: usize) -> Value {
-    let mut event = realistic_event(n);
-    match n % 20 {
-        0 => event["actor"]["id"] = "usr_busy".into(),
-        1 => event["target"]["id"] = "doc_busy".into(),
-        _ => {}
-    }
-    event
-}
-
-async fn median_ms(api: &Api, path: &str, is_right: impl Fn(&Value) -> bool) -> f64 {
-    assert!(is_right(&api.get(path).await.expect(200)), "{path}");
-    let mut samples = Vec::new();
-    for _ in 0..SAMPLES {
-        let started = Instant::now();
-        assert_eq!(api.get(path).await.status, 200);
-        samples.push(started.elapsed());
-    }
-    percentile_ms(&mut samples, 0.5)
-}
+const EVENTS: usize = if cfg!(debug_assertions) { 10_000 } else { 100_000 };
 
 pub async fn run(report: &Report) {
-    let data = tempfile::TempDir::new().unwrap();
-    let server = Server::start_in(data.path(), &["--tick", "3600"]);
-    let acme = server.root.create_tenant("acme").await;
-    for batch in (0..EVENTS).collect::<Vec<_>>().chunks(980) {
-        acme.record(batch.iter().copied().map(event).collect()).await;
+    let (postgres, bodies) = (Postgres::start().await, batches(0..EVENTS).collect::<Vec<_>>());
+    let started = Instant::now();
+    for body in &bodies {
+        postgres.insert(body).await;
     }
+    let theirs = EVENTS as f64 / started.elapsed().as_secs_f64();
+    postgres.analyze().await;
 
-    let page = async |filter: &str| {
-        let is_full = |page: &Value| page["data"].as_array().unwrap().len() == 100;
-        median_ms(&acme, &format!("/v1/audit/events?limit=100&{filter}"), is_full).await
-    };
-    let baseline = format!("{:.1} ms in chain order", page("from_seq=1024").await);
-    let searches = [
-        ("time", ""),
-        ("actor", "actor_id=usr_busy"),
-        ("action", "action=doc.shared"),
-        ("target", "target_id=doc_busy"),
-        ("project", "project=project-3"),
-    ];
-    for (by, filter) in searches {
-        let median = page(filter).await;
-        let measure = format!("Page of 100 by {by}, median, {EVENTS} events");
-        report.figure(&measure, format!("{median:.1} ms"), baseline.clone(), Some(("under 25 ms", median < TARGET_MS)));
+    // The jobs run meanwhile, as they always do, and take their share of the cores.
+    let server = Server::start(&[]);
+    let (api, started) = (server.root.create_tenant("acme").await, Instant::now());
+    for body in bodies {
+        assert_eq!(api.send("POST", "/v1/audit/events", body).await.status, 201);
     }
+    let ours = EVENTS as f64 / started.elapsed().as_secs_f64();
+    report.figure(
+        &format!("Load {EVENTS} events, one writer, batches of {BATCH}"),
+        format!("{ours:.0} events/s, {:.2} times", ours / theirs),
+        format!("{theirs:.0} events/s, PostgreSQL"),
+        Some(("1.5 times", ours >= 1.5 * theirs)),
+    );
+    await_jobs(&api, &server.data).await;
 
-    // Only now do the jobs run, so that they did not compete with the searches.
-    drop(server);
-    let server = Server::start_in(data.path(), &["--tick", "2"]);
-    let acme = server.root.tenant("acme");
-    let is_caught_up = |facets: &Value| facets["caught_up"] == true;
-    let patience = Instant::now() + Duration::from_secs(120);
-    while !is_caught_up(&acme.get("/v1/audit/facets").await.expect(200)) && Instant::now() < patience {
-        tokio::time::sleep(Duration::from_millis(500)).await;
+    for search @ (name, query, condition) in COMMON.into_iter().chain(RARE_FIELDS).chain([TEXT]) {
+        let runs = if COMMON.contains(&search) { 50 } else { 7 };
+        let (count, ours) = page(&api, query, runs).await;
+        let theirs = median_ms(runs, async || assert_eq!(postgres.page(condition).await, count, "{name}")).await;
+        let target = match search {
+            TEXT => Some(("400,000 events/s, and faster", ours < theirs && EVENTS as f64 / ours >= 400.0)),
+            _ => COMMON.contains(&search).then_some(("25 ms", ours < 25.0)),
+        };
+        let measure = format!("A page by {name}, in {EVENTS} events: {count} found");
+        report.figure(&measure, format!("{ours:.1} ms"), format!("{theirs:.1} ms, PostgreSQL"), target);
     }
-    let median = median_ms(&acme, "/v1/audit/facets", is_caught_up).await;
-    report.figure(&format!("Facets, median, {EVENTS} events"), format!("{median:.1} ms"), baseline, None);
 }
