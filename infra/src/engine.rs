@@ -5,7 +5,11 @@ use std::path::Path;
 use anyhow::Context;
 use async_trait::async_trait;
 use bytes::Bytes;
-use dynoxide::{Database, DynoxideError};
+use dynoxide::{
+    Database, DynoxideError,
+    actions::update_time_to_live::{TimeToLiveSpecification, UpdateTimeToLiveRequest},
+};
+use indelible_platform::table::EXPIRES;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::wire::{Reply, Wire};
@@ -33,6 +37,15 @@ impl Engine {
     /// Serves DynamoDB's protocol to other processes. It checks no signature, so the listener must be private.
     pub async fn serve(self, listener: tokio::net::TcpListener) {
         dynoxide::server::serve_on(listener, self.database).await;
+    }
+
+    /// Deletes the table's expired items, as DynamoDB does by itself.
+    pub(crate) async fn expire_items(&self, table: &str) -> anyhow::Result<()> {
+        let time_to_live_specification = TimeToLiveSpecification { attribute_name: EXPIRES.into(), enabled: true };
+        let request = UpdateTimeToLiveRequest { table_name: table.into(), time_to_live_specification };
+        let database = self.database.clone();
+        tokio::task::spawn_blocking(move || database.update_time_to_live(request).and(database.sweep_ttl())).await??;
+        Ok(())
     }
 
     fn dispatch(&self, operation: &str, body: &[u8]) -> (u16, String) {

@@ -38,6 +38,8 @@ pub struct Stack {
     pub table: Table,
     pub keys: Arc<KeyFiles>,
     pub app: App,
+    /// Unless the table is elsewhere.
+    engine: Option<Engine>,
     queues: Arc<FolderQueues>,
     tick: Duration,
 }
@@ -52,9 +54,14 @@ impl Stack {
             .create(&data)
             .with_context(|| format!("cannot make the data folder {}", data.display()))?;
 
-        let table = match dynamodb_url {
-            Some(url) => Table::new(aws_sdk_dynamodb::Client::from_conf(wire::local_config(&url).build()), TABLE_NAME),
-            None => wire::table_over(Arc::new(Engine::open(&data.join("table.sqlite"))?), TABLE_NAME),
+        let (table, engine) = match dynamodb_url {
+            Some(url) => {
+                (Table::new(aws_sdk_dynamodb::Client::from_conf(wire::local_config(&url).build()), TABLE_NAME), None)
+            }
+            None => {
+                let engine = Engine::open(&data.join("table.sqlite"))?;
+                (wire::table_over(Arc::new(engine.clone()), TABLE_NAME), Some(engine))
+            }
         };
         table.create_if_absent().await.context("cannot reach DynamoDB")?;
         let (clock, random): (Arc<dyn Clock>, Arc<dyn Random>) = (Arc::new(SystemClock), Arc::new(SystemRandom));
@@ -73,15 +80,15 @@ impl Stack {
             clock,
             random,
         };
-        Ok(Self { table, keys, app: App::new(platform, config), queues, tick })
+        Ok(Self { table, keys, app: App::new(platform, config), engine, queues, tick })
     }
 
     /// Serves every function's routes and runs their jobs, until the future is dropped. Stopping at any moment is safe.
     pub fn serve(&self, listener: TcpListener) -> impl Future<Output = std::io::Result<()>> + use<> {
         let (app, queues, tick) = (self.app.clone(), Arc::clone(&self.queues), self.tick);
-        let routes = self.serve_without_jobs(listener);
+        let (engine, routes) = (self.engine.clone(), self.serve_without_jobs(listener));
         async move {
-            let _workers = workers::start(&app, &queues, tick);
+            let _workers = workers::start(&app, &queues, engine, tick);
             routes.await
         }
     }

@@ -1,4 +1,4 @@
-//! What EventBridge and Lambda's queue pollers do on AWS.
+//! What EventBridge, Lambda's queue pollers and DynamoDB's time to live do on AWS.
 
 use std::{sync::Arc, time::Duration};
 
@@ -9,9 +9,11 @@ use indelible_service::{
 };
 use tokio::{sync::Semaphore, task::JoinSet};
 
-use crate::FolderQueues;
+use crate::{FolderQueues, TABLE_NAME, engine::Engine};
 
 const POLL: Duration = Duration::from_millis(200);
+/// Finding expired items reads the whole table. At the default tick this is an hour.
+const TICKS_BETWEEN_EXPIRIES: u32 = 360;
 
 /// How one queue's batches are run.
 struct Pace {
@@ -21,7 +23,7 @@ struct Pace {
 
 fn pace(queue: QueueName) -> Pace {
     match queue {
-        // One consumer makes the largest packs, and a failed batch comes back soon.
+        // One consumer makes the largest blocks, and a failed batch comes back soon.
         QueueName::Overflow | QueueName::OverflowDead => Pace { at_once: 1, budget: Duration::from_secs(10) },
         // A run that waits on a silent receiver must not hold up the others.
         QueueName::Forward => Pace { at_once: 64, budget: Duration::from_secs(120) },
@@ -30,8 +32,11 @@ fn pace(queue: QueueName) -> Pace {
 }
 
 /// Starts every schedule and consumer. They stop when the set is dropped.
-pub fn start(app: &App, queues: &Arc<FolderQueues>, tick: Duration) -> JoinSet<()> {
+pub fn start(app: &App, queues: &Arc<FolderQueues>, engine: Option<Engine>, tick: Duration) -> JoinSet<()> {
     let mut tasks = JoinSet::new();
+    if let Some(engine) = engine {
+        tasks.spawn(keep_expiring(engine, tick));
+    }
     for function in functions::ALL {
         if function.has_schedule() {
             tasks.spawn(keep_schedule(app.clone(), function, tick));
@@ -49,6 +54,16 @@ async fn keep_schedule(app: App, function: &'static Function, tick: Duration) {
         if let Err(error) = function.run_schedule(&app, Duration::from_secs(120)).await {
             tracing::error!(function = function.name, %error, "a schedule failed");
         }
+    }
+}
+
+async fn keep_expiring(engine: Engine, tick: Duration) {
+    tokio::time::sleep(tick).await;
+    loop {
+        if let Err(error) = engine.expire_items(TABLE_NAME).await {
+            tracing::error!(%error, "expired items could not be deleted");
+        }
+        tokio::time::sleep(tick.saturating_mul(TICKS_BETWEEN_EXPIRIES)).await;
     }
 }
 
