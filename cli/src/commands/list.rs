@@ -1,6 +1,7 @@
 //! `indelible list`
 
 use anyhow::{Result, ensure};
+use indelible_client::Unreadable;
 
 use crate::{Context, Outcome, filters::FilterArgs, output};
 
@@ -24,6 +25,12 @@ pub struct Args {
     filters: FilterArgs,
 }
 
+pub fn warn_of(damage: &[Unreadable]) {
+    for records in damage {
+        output::note(format_args!("Warning: the server cannot read {records}; run `indelible verify`."));
+    }
+}
+
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let call = args.filters.narrow(context.client()?.get("/v1/audit/events"));
     let call = call.query_each("order", &args.order).query_each("from_seq", args.from_seq);
@@ -35,6 +42,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
         if let Some(seq) = page.archived_before {
             output::note(format_args!("Events before seq {seq} have left the active log; see `indelible export`."));
         }
+        warn_of(&page.unreadable);
         printer.print(&page.data)?;
         printed += page.data.len() as u64;
         ensure!(cursor.is_none() || page.next_cursor != cursor, "the list's cursor does not advance");

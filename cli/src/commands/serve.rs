@@ -37,6 +37,9 @@ pub struct Args {
     /// How long an announced purge or erasure waits
     #[arg(long, value_name = "SECONDS", default_value_t = 7 * 24 * 60 * 60)]
     removal_delay: u32,
+    /// Also seal events into segments once they are this old, however few they are
+    #[arg(long, value_name = "SECONDS")]
+    seal_after: Option<u32>,
     /// Let forwarders and pins go to private and loopback addresses
     #[arg(long)]
     allow_private_destinations: bool,
@@ -67,6 +70,7 @@ pub async fn run(args: Args, _: &Context) -> Result<Outcome> {
     let given_key = std::env::var(ROOT_KEY_VARIABLE).ok().filter(|key| !key.trim().is_empty());
     let config = Config {
         removal_delay: Duration::from_secs(args.removal_delay.into()),
+        seal_after: args.seal_after.map(|seconds| Duration::from_secs(seconds.into())),
         allow_private_destinations: args.allow_private_destinations,
         frame_ancestors: args.frame_ancestor,
         ..Config::default()

@@ -6,8 +6,7 @@ use serde_json::json;
 
 use crate::{Context, Outcome, flags, output::Column};
 
-const COLUMNS: &[Column] =
-    &[("ID", "/id"), ("NAME", "/name"), ("PLAN", "/plan"), ("SHARDS", "/index_shards"), ("CREATED", "/created_at")];
+const COLUMNS: &[Column] = &[("ID", "/id"), ("NAME", "/name"), ("PLAN", "/plan"), ("CREATED", "/created_at")];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -42,8 +41,8 @@ enum Action {
         /// The plan, which sets the default retention
         #[arg(long, group = "change")]
         plan: Option<String>,
-        /// Spread index writes over this many partitions; it can only be raised
-        #[arg(long, group = "change", value_name = "N")]
+        /// Accepted for older scripts; it has no effect
+        #[arg(long, group = "change", value_name = "N", hide = true)]
         index_shards: Option<u32>,
     },
 }

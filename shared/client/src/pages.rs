@@ -11,10 +11,12 @@ pub struct Pages {
     call: Call,
     cursor: Option<String>,
     finished: bool,
+    unreadable: Vec<Unreadable>,
 }
 
 /// One page of a list.
 #[derive(Debug, Deserialize)]
+#[non_exhaustive]
 pub struct Page {
     /// Each item's JSON, as the server wrote it.
     #[serde(skip)]
@@ -22,6 +24,25 @@ pub struct Page {
     pub next_cursor: Option<String>,
     /// Of events in chain order: those before this position have left the active log.
     pub archived_before: Option<u64>,
+    /// Of events: damage that the search met, and so events that may be missing from the page.
+    #[serde(default)]
+    pub unreadable: Vec<Unreadable>,
+}
+
+/// Positions whose records the server could not read. Verify the log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+pub struct Unreadable {
+    pub first_seq: u64,
+    pub last_seq: u64,
+}
+
+impl std::fmt::Display for Unreadable {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self { first_seq, last_seq } if first_seq == last_seq => write!(out, "the record at seq {first_seq}"),
+            Self { first_seq, last_seq } => write!(out, "the records at seq {first_seq} to {last_seq}"),
+        }
+    }
 }
 
 impl Call {
@@ -38,7 +59,7 @@ impl Call {
 
 impl Pages {
     pub(crate) fn new(call: Call) -> Self {
-        Self { call, cursor: None, finished: false }
+        Self { call, cursor: None, finished: false, unreadable: Vec::new() }
     }
 
     /// Goes on from a cursor that the same query gave earlier.
@@ -52,6 +73,11 @@ impl Pages {
         self.cursor.as_deref()
     }
 
+    /// The damage that the last page met.
+    pub fn unreadable(&self) -> &[Unreadable] {
+        &self.unreadable
+    }
+
     /// The next page, which may be empty without being the last.
     pub async fn next_texts(&mut self) -> Result<Option<Vec<String>>> {
         if self.finished {
@@ -62,7 +88,7 @@ impl Pages {
             return Err(Error::Protocol("the list's cursor does not advance".into()));
         }
         self.finished = page.next_cursor.is_none();
-        self.cursor = page.next_cursor;
+        (self.cursor, self.unreadable) = (page.next_cursor, page.unreadable);
         Ok(Some(page.data))
     }
 

@@ -4,7 +4,7 @@ import { fill, h, stepFocus } from "../dom.js";
 import { clock, count, day, nameOf, text } from "../format.js";
 import { isErased } from "../proof/record.js";
 import { go } from "../route.js";
-import { badge, empty, failure, loading } from "../widgets.js";
+import { badge, empty, failure, loading, notice } from "../widgets.js";
 import { extended } from "./filters.js";
 
 /** @typedef {import("../format.js").AuditRecord} AuditRecord */
@@ -69,6 +69,8 @@ export class Timeline {
   /** @type {string | undefined} */
   #cursor;
   #started = false;
+  /** @type {{first_seq: number} | undefined} */
+  #unreadable;
   #busy = false;
   #selected = "";
   #list = h("div", { onkeydown: (event) => this.#step(event) });
@@ -109,6 +111,7 @@ export class Timeline {
         const page = await this.#fetch(this.#cursor);
         this.#cursor = page.next_cursor;
         this.#started = true;
+        this.#unreadable ??= page.unreadable?.[0];
         this.#add(page.data);
         if (!this.#cursor || this.#rows.size >= before + PAGE_SIZE / 2) break;
       }
@@ -143,7 +146,7 @@ export class Timeline {
 
   /**
    * @param {string | undefined} cursor
-   * @returns {Promise<{data: AuditRecord[], next_cursor?: string}>}
+   * @returns {Promise<{data: AuditRecord[], next_cursor?: string, unreadable?: {first_seq: number}[]}>}
    */
   #fetch(cursor) {
     const query = extended(this.#query, { limit: String(PAGE_SIZE), cursor });
@@ -191,6 +194,10 @@ export class Timeline {
       fill(this.#footer, empty("No events match", "Try a longer time range or fewer filters.", clear));
     } else {
       fill(this.#footer, empty("No events yet", "Events that you may read appear here as they are recorded."));
+    }
+    if (this.#unreadable) {
+      const where = `The service cannot read the event at position ${this.#unreadable.first_seq}. Verify the log.`;
+      this.#footer.append(notice("bad", "Events may be missing from these results", h("p", {}, where)));
     }
   }
 
