@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 use indelible_tests::Server;
 use serde_json::{Value, json};
 
-fn copy(from: &Path, to: &Path) {
+pub fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         match entry.path().is_dir() {
