@@ -5,6 +5,7 @@ import os
 import subprocess
 import uuid
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +17,7 @@ BINARY = os.environ.get("INDELIBLE_BIN", "indelible")
 class Tenant:
     url: str
     id: str
+    data: Path
 
     def run(self, *arguments):
         """Runs the command with the root key, and gives the objects that it prints."""
@@ -28,8 +30,13 @@ class Tenant:
 
 
 @pytest.fixture(scope="session")
-def server_url(tmp_path_factory):
-    command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--data", str(tmp_path_factory.mktemp("data"))]
+def data_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("data")
+
+
+@pytest.fixture(scope="session")
+def server_url(data_folder):
+    command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--data", str(data_folder)]
     command.append("--allow-private-destinations")
     settings = {"INDELIBLE_ROOT_KEY": ROOT_KEY, "AWS_EC2_METADATA_DISABLED": "true"}
     with subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.PIPE, text=True) as server:
@@ -41,7 +48,7 @@ def server_url(tmp_path_factory):
 
 
 @pytest.fixture
-def tenant(server_url):
-    tenant = Tenant(server_url, f"org_{uuid.uuid4().hex}")
+def tenant(server_url, data_folder):
+    tenant = Tenant(server_url, f"org_{uuid.uuid4().hex}", data_folder)
     tenant.run("tenant", "create", tenant.id)
     return tenant

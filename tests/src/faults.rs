@@ -3,6 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
+use base64::{Engine, prelude::BASE64_STANDARD};
 use bytes::Bytes;
 use indelible_local::wire::{Reply, Wire};
 use indelible_platform::{Error, Keys, Result, Secret, Signed};
@@ -39,6 +40,16 @@ impl Call {
 
     pub fn mentions(&self, text: &str) -> bool {
         String::from_utf8_lossy(&self.subject).contains(text)
+    }
+
+    /// Whether it writes a record that holds this text.
+    pub fn appends(&self, text: &str) -> bool {
+        let request: Value = serde_json::from_slice(&self.subject).unwrap_or_default();
+        let writes = request["TransactItems"].as_array().into_iter().flatten();
+        writes.filter_map(|write| write["Put"]["Item"]["block"]["B"].as_str()).any(|block| {
+            let lines = zstd::decode_all(&BASE64_STANDARD.decode(block).unwrap()[..]).unwrap();
+            String::from_utf8_lossy(&lines).contains(text)
+        })
     }
 }
 

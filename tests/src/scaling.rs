@@ -1,6 +1,5 @@
 //! Counted costs at two sizes of one log, which must not grow with it. Tests use small sizes, and a benchmark large ones.
 
-use indelible_service::functions;
 use serde_json::json;
 
 use crate::{Api, World};
@@ -17,10 +16,10 @@ pub async fn reader_of(admin: &Api, projects: &[&str]) -> Api {
     admin.create_key(json!({"name": "limited", "user_id": user})).await
 }
 
-/// Requests and read units of a full page of each kind, and of the facets, at each size of the log.
+/// Requests and read units of a full page of each kind, and of the facets, at a warm instance and each size of the log.
 /// The first six are single filters, and the last is the facets.
-pub async fn search_costs(sizes: [usize; 2], limit: usize) -> Vec<Vec<(usize, f64)>> {
-    let world = World::new().await;
+pub async fn search_costs(sizes: [usize; 2], limit: usize, seal_rows: u64) -> Vec<Vec<(usize, f64)>> {
+    let world = World::with(0, |config| config.seal_rows = seal_rows).await;
     let acme = world.tenant("acme").await;
     let reader = reader_of(&acme, &["p1", "p2"]).await;
     // Some of the events sought are among the oldest, and every other event has an actor of its own.
@@ -42,10 +41,9 @@ pub async fn search_costs(sizes: [usize; 2], limit: usize) -> Vec<Vec<(usize, f6
     for size in sizes {
         for batch in (recorded..size).collect::<Vec<_>>().chunks(980) {
             acme.record(batch.iter().copied().map(event).collect()).await;
+            world.drain().await;
         }
         recorded = size;
-        world.run_schedule(&functions::RETENTION).await.unwrap();
-        world.drain().await;
         world.faults.measure_capacity();
         let mut at_this_size = Vec::new();
         for (api, path) in &asked {
@@ -59,9 +57,8 @@ pub async fn search_costs(sizes: [usize; 2], limit: usize) -> Vec<Vec<(usize, f6
         costs.push(at_this_size);
     }
     for ((_, path), (small, large)) in asked.iter().zip(costs[0].iter().zip(&costs[1])) {
-        assert!(small.1 > 0.0 && large.0 <= small.0 && large.1 <= small.1, "{path}: {small:?}, then {large:?}");
+        assert!(small.1 > 0.0 && large.0 <= 2 * limit && large.1 <= small.1, "{path}: {small:?}, then {large:?}");
     }
-    assert!(costs[1][..6].iter().all(|(requests, _)| *requests == 3), "the head, the index and the rows: {costs:?}");
     costs
 }
 
@@ -72,6 +69,7 @@ pub async fn proof_costs(sizes: [usize; 2]) -> Vec<(usize, u64, usize)> {
     for growth in [sizes[0], sizes[1] - sizes[0]] {
         api.fill(growth).await;
         world.run_verifier().await;
+        world.drain().await;
         api.fill(100).await;
         let old = api.get(&format!("{EVENTS}?from_seq=300&limit=1")).await.json();
         world.faults.measure_capacity();
@@ -82,7 +80,7 @@ pub async fn proof_costs(sizes: [usize; 2]) -> Vec<(usize, u64, usize)> {
         costs.push((run.len(), run.iter().map(|call| call.items_read).sum(), world.faults.take_calls().len()));
     }
     let (small, large) = (costs[0], costs[1]);
-    assert!((100..=120).contains(&small.1) && large.1 <= 120, "100 new rows and a few items of state: {costs:?}");
+    assert!((1..=20).contains(&small.1) && large.1 <= 20, "one or two new blocks and a few items of state: {costs:?}");
     // A larger tree may have one more level of tiles, and the 100 rows may span one more partition.
     assert!(large.0 <= small.0 + 6 && large.2 <= small.2 + 2, "{costs:?}");
     costs

@@ -2,7 +2,7 @@
 
 use std::{
     cell::{Cell, RefCell},
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
     time::Duration,
 };
@@ -11,6 +11,7 @@ use axum::Router;
 use bytes::Bytes;
 use futures::future::join_all;
 use http::StatusCode;
+use indelible_log::Segment;
 use indelible_platform::{MESSAGE_BYTES, QueueName};
 use indelible_service::functions;
 use parking_lot::Mutex;
@@ -36,6 +37,9 @@ pub struct Tally {
     pub erasures: u64,
     pub archivings: u64,
     pub purges: u64,
+    /// Segments written, and those of them that replaced several.
+    pub segments: u64,
+    pub merges: u64,
 }
 
 impl std::ops::Add for Tally {
@@ -52,6 +56,8 @@ impl std::ops::Add for Tally {
             erasures: self.erasures + other.erasures,
             archivings: self.archivings + other.archivings,
             purges: self.purges + other.purges,
+            segments: self.segments + other.segments,
+            merges: self.merges + other.merges,
         }
     }
 }
@@ -99,7 +105,8 @@ pub async fn simulate(seed: u64) -> Tally {
         let callers = async {
             tokio::join!(
                 join_all((0..WRITERS).map(|writer| simulation.write(day, writer))),
-                simulation.administer(day)
+                simulation.administer(day),
+                simulation.search(day)
             );
             writing.set(false);
         };
@@ -109,6 +116,11 @@ pub async fn simulate(seed: u64) -> Tally {
     simulation.recover().await;
     simulation.check_exports(seed).await;
     simulation.check(seed).await
+}
+
+/// A detail that only the event with this action has.
+fn name_in(action: &str) -> String {
+    format!("<name in {action}>")
 }
 
 /// One of the faults that can befall this call.
@@ -125,7 +137,12 @@ fn fault_for(call: &Call, rng: &mut fastrand::Rng) -> Fault {
 
 impl Simulation {
     async fn new(seed: u64) -> Self {
-        let world = World::with(seed, |config| config.removal_delay = Duration::from_hours(1)).await;
+        let world = World::with(seed, |config| {
+            config.removal_delay = Duration::from_hours(1);
+            // Most logs are sealed many times a day, and some only when they are archived.
+            config.seal_rows = [4, 8, 16, config.seal_rows][seed as usize % 4];
+        })
+        .await;
         let (api, siem) = (world.tenant("acme").await, Arc::new(Mutex::new(Siem::default())));
         let receiver = Arc::clone(&siem);
         let url = world
@@ -155,12 +172,20 @@ impl Simulation {
     /// From one call in 40 to one in 5, by the seed.
     fn start_faults(&self, seed: u64) {
         let mut rng = fastrand::Rng::with_seed(!seed);
-        let (odds, tally) = (rng.u32(5..=40), Arc::clone(&self.tally));
+        let (odds, tally, mut starts) = (rng.u32(5..=40), Arc::clone(&self.tally), BTreeSet::new());
         self.world.faults.set(move |call| {
             let (fault, mut tally) = ((rng.u32(..odds) == 0).then(|| fault_for(call, &mut rng)), tally.lock());
             tally.faults += u64::from(fault.is_some());
             tally.stored += u64::from(fault.is_none() && call.operation == "put" && call.mentions("overflow/"));
             tally.parked += u64::from(fault.is_none() && call.operation == "create" && call.mentions("parked/"));
+            if fault.is_none() && call.operation == "create" && call.mentions("segments/") {
+                let name = String::from_utf8_lossy(&call.subject);
+                let (rows, _) = Segment::named_by(name.rsplit('/').next().unwrap()).unwrap();
+                tally.segments += 1;
+                tally.merges += u64::from(starts.range(rows.clone()).count() > 1);
+                starts.retain(|start| !rows.contains(start));
+                starts.insert(rows.start);
+            }
             fault
         });
     }
@@ -171,8 +196,9 @@ impl Simulation {
             let name = format!("sim.{day}.{writer}.{request}");
             let count = if self.one_in(30) { 120 } else { self.rng.borrow_mut().usize(1..4) };
             let actions: Vec<_> = (0..count).map(|n| format!("{name}.{n}")).collect();
+            let actor = |action| json!({"id": format!("usr_{writer}"), "name": name_in(action)});
             let mut events: Value =
-                actions.iter().map(|action| json!({"action": action, "actor": format!("usr_{writer}")})).collect();
+                actions.iter().map(|action| json!({"action": action, "actor": actor(action)})).collect();
             let is_too_large_for_a_message = self.one_in(100);
             if is_too_large_for_a_message {
                 events[0]["metadata"] = json!({"text": "x".repeat(MESSAGE_BYTES * 4 / 5)});
@@ -213,6 +239,26 @@ impl Simulation {
         let reply = api.get("/v1/audit/verify").await;
         let is_calm = reply.status == 503 || (reply.status == 200 && reply.json()["mismatch_kind"].is_null());
         assert!(is_calm, "false alarm: {}", reply.text());
+    }
+
+    /// While rows move between the table and segments, a search shows today's events once each, or is refused.
+    async fn search(&self, day: u64) {
+        let api = self.api.at(&self.world.instance());
+        for _ in 0..3 {
+            let is_due = |(action, receipt): (&String, &Option<Value>)| {
+                (action.starts_with(&format!("sim.{day}.1.")) && receipt.is_some()).then(|| action.clone())
+            };
+            let due: Vec<_> = self.acknowledged.borrow().iter().filter_map(is_due).collect();
+            let reply = api.get("/v1/audit/events?actor_id=usr_1&limit=1000").await;
+            if reply.status != 503 {
+                let page = reply.expect(200);
+                let times =
+                    |action| page["data"].as_array().unwrap().iter().filter(|one| one["action"] == action).count();
+                assert!(page["unreadable"].is_null(), "false alarm: {}", page["unreadable"]);
+                assert!(due.into_iter().all(|action| times(action) == 1), "a search missed or repeated an event");
+            }
+            self.world.consume(&self.world.app, QueueName::Overflow).await;
+        }
     }
 
     async fn run_jobs(&self, writing: &Cell<bool>) {
@@ -282,6 +328,8 @@ impl Simulation {
         assert!(!alarms.contains("verification.failed"), "seed {seed}: false alarm: {alarms}");
         assert!(self.world.data.under("parked/").is_empty(), "seed {seed}: a request stays parked");
 
+        let everything = self.world.everything_stored().await;
+
         let Siem { by_seq, complaints, .. } = &*self.siem.lock();
         assert_eq!((complaints.first(), by_seq.len() as u64), (None, size), "seed {seed}: the forwarder");
         let count = |action: &str| by_seq.values().filter(|event| event["action"] == action).count() as u64;
@@ -292,6 +340,12 @@ impl Simulation {
             exported.iter().all(|event| by_seq[&event["seq"].as_u64().unwrap()]["hash"] == event["hash"]),
             "seed {seed}"
         );
+
+        let is_erased = |event: &&Value| event["salt"].is_null();
+        for action in exported.iter().filter(is_erased).map(|event| event["action"].as_str().unwrap()) {
+            let left = everything.iter().find(|(_, text)| text.contains(&name_in(action)));
+            assert_eq!(left.map(|(place, _)| place), None, "seed {seed}: {action} was erased");
+        }
 
         let mut by_action = BTreeMap::new();
         for event in by_seq.values().filter(|event| event["action"].as_str().unwrap().starts_with("sim.")) {

@@ -20,7 +20,7 @@ fn transactions(calls: &[Call]) -> usize {
 
 /// A consumer that has committed the first of its three transactions.
 async fn busy_consumer(world: &World, api: &Api) -> impl Future<Output = usize> {
-    queue(api, 120).await;
+    queue(api, 240).await;
     let mut consumer = Box::pin(async { world.consume(&world.cold_app(), QueueName::Overflow).await });
     while world.row("acme", 1).await.is_none() {
         assert!(futures::poll!(&mut consumer).is_pending());
@@ -43,7 +43,7 @@ async fn a_direct_writer_queues_without_racing_a_busy_consumer_and_a_change_gets
     world.clock.advance(Duration::from_secs(1));
     api.at(&world.instance()).post(EVENTS, json!({"action": "doc.viewed"})).await.expect(201);
     world.drain().await;
-    assert_eq!(api.lines().await.len(), 1 + 120 + 3);
+    assert_eq!(api.lines().await.len(), 1 + 240 + 3);
 }
 
 #[tokio::test]
@@ -68,7 +68,7 @@ async fn a_consumer_that_meets_a_conflict_does_not_wait_for_itself() {
     let (began, mut conflict) = (world.app.now(), Some(Fault::Conflict));
     world.faults.set(move |call| conflict.take_if(|_| call.operation == "TransactWriteItems"));
     consumer.await;
-    assert_eq!(api.lines().await.len(), 121);
+    assert_eq!(api.lines().await.len(), 241);
     let waited = world.app.now().since(began);
     assert!(!waited.is_zero() && waited < Duration::from_millis(100), "{waited:?}");
 }

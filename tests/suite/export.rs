@@ -213,16 +213,11 @@ async fn a_missing_altered_or_stripped_row_fails_the_export_even_outside_its_fil
         let (world, api) = world_with(10).await;
         let id = api.start_export(json!({"action": "something.else"})).await;
         api.post("/v1/audit/checkpoints", json!({})).await;
-        let row = world.row("acme", 5).await.unwrap();
-        let text = row.text("record").unwrap().to_owned();
+        let text = world.row("acme", 5).await.unwrap();
         match damage {
             "delete" => world.delete_row("acme", 5).await,
-            "alter" => world.put_item(row.with("record", text.replace("usr_1", "usr_2"))).await,
-            _ => {
-                world
-                    .put_item(row.with("record", indelible_proof::chain::Record::check(&text).unwrap().to_erased()))
-                    .await
-            }
+            "alter" => world.put_row("acme", 5, text.replace("usr_1", "usr_2")).await,
+            _ => world.put_row("acme", 5, indelible_proof::chain::Record::check(&text).unwrap().to_erased()).await,
         }
         let status = world.finish_export(&api, &id).await;
         assert_eq!(status["state"], "failed");

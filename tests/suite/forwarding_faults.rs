@@ -31,7 +31,7 @@ async fn count(rig: &Rig, action: &str) -> usize {
 async fn a_stalled_write_that_commits_late_is_not_skipped() {
     let rig = webhook().await;
     let mut stall = Some(Fault::Delay(Duration::from_millis(400)));
-    rig.world.faults.set(move |call| stall.take_if(|_| call.mentions("a.stalled")));
+    rig.world.faults.set(move |call| stall.take_if(|_| call.appends("a.stalled")));
     let other = rig.api.at(&rig.world.instance());
     tokio::join!(other.post("/v1/audit/events", json!({"action": "a.stalled", "actor": "u"})), rig.send(1));
     rig.world.drain().await;

@@ -14,7 +14,7 @@ async fn create(api: &Api, key: Value) -> (String, Api) {
 
 /// Fails every write that holds one of the service's own events.
 pub fn fail_audit_writes(world: &World) {
-    world.faults.set(|call| (call.is_write() && call.mentions(r#"\"action\":\"indelible."#)).then_some(Fault::Refuse));
+    world.faults.set(|call| call.appends(r#""action":"indelible."#).then_some(Fault::Refuse));
 }
 
 #[tokio::test]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use indelible_offline::Completeness;
 use indelible_platform::QueueName;
 use indelible_service::functions;
-use indelible_tests::{Service, World};
+use indelible_tests::World;
 use serde_json::{Value, json};
 
 use crate::{
@@ -106,7 +106,7 @@ async fn an_erasure_leaves_no_copy() {
     let erasure = acme.erase_person().await;
     acme.settle().await;
     let copies = acme.copies_of(PERSON).await;
-    for place in ["acme#log", "acme#erasures", "acme#facet_views", "archive/", "facets/", "exports/"] {
+    for place in ["acme#log", "acme#erasures", "segments/", "exports/"] {
         assert!(copies.iter().any(|copy| copy.starts_with(place)), "{place} is not among {copies:?}");
     }
 
@@ -266,7 +266,7 @@ async fn an_idle_log_is_left_alone() {
 async fn lists_neither_touch_the_archive_nor_serve_a_row_put_back_below_it() {
     let acme = Acme::new().await;
     let receipt = acme.api.record(personal_event()).await.remove(0);
-    let row = acme.world.row("acme", 1).await.unwrap();
+    let row = acme.world.block("acme", 1).await.unwrap();
     acme.after_days(91).await;
     acme.world.put_item(row).await;
 
@@ -276,19 +276,20 @@ async fn lists_neither_touch_the_archive_nor_serve_a_row_put_back_below_it() {
         assert!(reply.status == 200 && !reply.text().contains(PERSON), "{path}");
     }
     acme.api.get(&format!("/v1/audit/events/{}", receipt["id"].as_str().unwrap())).await.expect(404);
-    assert!(acme.world.faults.take_calls().iter().all(|call| call.service != Service::Data));
+    assert!(!acme.world.faults.take_calls().iter().any(|call| call.mentions("segments/")));
 }
 
 #[tokio::test]
-async fn large_events_make_segments_of_bounded_size() {
-    let acme = Acme::new().await;
-    for _ in 0..2 {
-        acme.api.record(vec![json!({"action": "big", "metadata": "x".repeat(240_000)}); 12].into()).await;
+#[ignore = "large; CI runs it"]
+async fn large_events_are_sealed_early_into_segments_of_bounded_size() {
+    let (acme, mut rng) = (Acme::new().await, fastrand::Rng::with_seed(0));
+    for _ in 0..13 {
+        let mut noise = || (0..240_000).map(|_| rng.alphanumeric()).collect::<String>();
+        acme.api.record((0..12).map(|_| json!({"action": "big", "metadata": noise()})).collect()).await;
     }
-    acme.after_days(91).await;
-    let segments = acme.world.data.under("archive/acme/");
-    assert_eq!(segments.len(), 2);
-    assert!(segments.values().all(|segment| crate::removal_rig::unpack(segment).len() < 6 << 20));
+    acme.settle().await;
+    let segments = acme.world.data.under("segments/acme/");
+    assert!(segments.len() >= 2 && segments.values().all(|segment| segment.len() < 48 << 20), "{:?}", segments.keys());
     acme.assert_sound().await;
 }
 

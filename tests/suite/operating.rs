@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use crate::shell::Shell;
 
-async fn until(mut holds: impl AsyncFnMut() -> bool) {
+pub async fn until(mut holds: impl AsyncFnMut() -> bool) {
     for _ in 0..1_200 {
         if holds().await {
             return;
@@ -42,11 +42,12 @@ async fn the_runbook_takes_a_log_from_a_lost_segment_to_a_new_epoch() {
     assert!(run("checkpoint restart --reason none").await.err.contains("no mismatch is recorded"));
 
     let segment =
-        fs::read_dir(shell.server.data.join("objects/archive/acme")).unwrap().map(|entry| entry.unwrap().path());
-    let segment = segment.filter(|path| path.extension().is_some_and(|extension| extension == "zst")).min().unwrap();
+        fs::read_dir(shell.server.data.join("objects/segments/acme")).unwrap().map(|entry| entry.unwrap().path());
+    let segment =
+        segment.filter(|path| path.extension().is_some_and(|extension| extension == "parquet")).min().unwrap();
     fs::rename(&segment, shell.path("segment")).unwrap();
     let failed = run("verify").await;
-    assert!(failed.code == 1 && failed.out.contains("the archive has no readable segment"), "{failed:?}");
+    assert!(failed.code == 1 && failed.out.contains("seq 0"), "{failed:?}");
     until(async || run("checkpoint status").await.code == 1).await;
 
     fs::rename(shell.path("segment"), &segment).unwrap();

@@ -69,16 +69,17 @@ async fn a_lost_or_late_commit_gives_one_event_and_the_first_receipt() {
 async fn a_long_request_cut_off_midway_is_completed_by_its_key() {
     let world = World::new().await;
     let api = world.tenant("acme").await.header("idempotency-key", "long");
-    let events: Value = (0..400).map(event).collect();
-    world.faults.die_after_writes(2);
+    let mut events: Value = (0..40).map(event).collect();
+    events.as_array_mut().unwrap().iter_mut().for_each(|event| event["metadata"]["text"] = "x".repeat(100_000).into());
+    world.faults.die_after_writes(1);
     assert!(api.post(EVENTS, events.clone()).await.status >= 500);
     world.faults.clear();
-    assert_eq!(numbers(&api).await.len(), 196);
-    assert_eq!(api.get("/v1/audit/receipts/long").await.status, 202);
+    assert_eq!(numbers(&api).await.len(), 29);
+    assert_eq!(api.get("/v1/audit/receipts/long").await.status, 404, "nothing will finish it but a retry");
 
     let receipts = api.at(&world.instance()).record(events).await;
-    assert!(receipts.iter().map(|receipt| receipt["seq"].as_u64().unwrap()).eq(1..=400));
-    assert!(numbers(&api).await.into_iter().eq(0..400));
+    assert!(receipts.iter().map(|receipt| receipt["seq"].as_u64().unwrap()).eq(1..=40));
+    assert!(numbers(&api).await.into_iter().eq(0..40));
     assert_eq!(api.get("/v1/audit/receipts/long").await.expect(200)["receipts"], json!(receipts));
 }
 
@@ -156,7 +157,7 @@ async fn a_request_that_cannot_commit_is_parked_until_it_can() {
     for request in [large, json!({"action": "poison", "metadata": {"n": 5}}), event(6)] {
         queued(&api).post(EVENTS, request).await.expect(202);
     }
-    world.faults.set(|call| (call.service == Service::Table && call.mentions("poison")).then_some(Fault::Refuse));
+    world.faults.set(|call| call.appends("poison").then_some(Fault::Refuse));
     for _ in 0..7 {
         world.clock.advance(MemoryQueues::VISIBILITY);
         world.tick().await;
@@ -193,7 +194,7 @@ async fn a_revocation_gets_through_a_saturated_tenant() {
     let key = api.post("/v1/keys", json!({"name": "leaked", "role": "writer"})).await.expect(201);
     // Every call of the admin's is slow, so on its own it would lose every race.
     world.faults.set(|call| {
-        call.mentions("indelible.key.revoked").then_some(Fault::Delay(std::time::Duration::from_millis(40)))
+        call.appends("indelible.key.revoked").then_some(Fault::Delay(std::time::Duration::from_millis(40)))
     });
     let flood = async {
         let consumer = world.cold_app();
@@ -210,7 +211,7 @@ async fn a_revocation_gets_through_a_saturated_tenant() {
         () = flood => unreachable!(),
         reply = admin.delete(&path) => assert!(reply.expect(200)["revoked_at"].is_string()),
     }
-    let attempts = world.faults.take_calls().iter().filter(|call| call.mentions("indelible.key.revoked")).count();
+    let attempts = world.faults.take_calls().iter().filter(|call| call.appends("indelible.key.revoked")).count();
     assert!((2..=4).contains(&attempts), "{attempts} attempts");
 }
 

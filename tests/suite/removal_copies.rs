@@ -155,24 +155,24 @@ async fn a_dead_letter_does_not_bring_back_archived_events_that_were_erased_duri
     assert_eq!(acme.copies_of(PERSON).await, [""; 0]);
 }
 
-/// A worker died after writing one long segment, and many short ones came to sort before it.
+/// A worker died after writing a segment, and shorter ones were sealed in its place.
 #[tokio::test]
 async fn an_erasure_finds_a_segment_that_was_never_committed() {
     let acme = Acme::new().await;
     acme.api.record(personal_event()).await;
-    for _ in 0..40 {
+    for _ in 0..10 {
         acme.world.clock.advance_days(1);
         acme.api.fill(1).await;
     }
     acme.api.put(RETENTION, json!({"active_days": 0})).await.expect(200);
     acme.pin().await;
-    drop(acme.stalled_turn(|call| call.mentions("indelible.events.archived")).await.unwrap());
-    acme.api.put(RETENTION, json!({"active_days": 40})).await.expect(200);
-    for _ in 0..36 {
+    drop(acme.stalled_turn(|call| call.is_write() && call.mentions("catalogue/")).await.unwrap());
+    assert_eq!(acme.copies_of(PERSON).await.len(), 2);
+    acme.api.put(RETENTION, json!({"active_days": 10})).await.expect(200);
+    for _ in 0..6 {
         acme.world.clock.advance_days(1);
         assert!(acme.turn(BUDGET).await);
     }
-    assert_eq!((acme.world.data.under("archive/").len(), acme.copies_of(PERSON).await.len()), (37, 2));
     acme.api.put(RETENTION, json!({"active_days": 400})).await.expect(200);
     acme.erase_person().await;
     acme.settle().await;

@@ -45,7 +45,8 @@ async fn retention_goes_on_after_the_purge_event_is_lost_and_believes_no_further
     acme.api.fill(3).await;
     acme.after_days(101).await;
     acme.after_days(7).await;
-    acme.world.delete_row("acme", seq_of(&acme, "indelible.events.purged").await).await;
+    let purge = seq_of(&acme, "indelible.events.purged").await;
+    acme.world.forge_segment("acme", purge, |rows| rows[0].0.clear()).await;
     accept_damage(&acme).await;
 
     acme.api.record(personal_event()).await;
@@ -53,12 +54,12 @@ async fn retention_goes_on_after_the_purge_event_is_lost_and_believes_no_further
     acme.settle().await;
     acme.after_days(31).await;
     assert_eq!(acme.erasure(&erasure).await["state"], "completed");
-    let ((archived, purged), segments) = (acme.boundaries().await, acme.world.data.under("archive/"));
+    let ((archived, purged), segments) = (acme.boundaries().await, acme.world.data.under("segments/"));
     assert!(purged == 5 && archived > 8, "{archived} {purged}");
 
     acme.edit_head_state(|state| state["purged"] = 6.into()).await;
     assert!(!acme.turn(BUDGET).await);
-    assert_eq!(acme.world.data.under("archive/"), segments);
+    assert_eq!(acme.world.data.under("segments/"), segments);
 }
 
 #[tokio::test]
@@ -69,9 +70,8 @@ async fn an_unreadable_segment_fails_its_erasure_and_holds_up_nothing_else() {
     acme.api.record(json!([personal_event(), {"action": "doc.viewed", "actor": "bob"}])).await;
     let erasures = [acme.erase_person().await, acme.erase(json!({"actor_id": "bob"})).await];
     acme.settle().await;
-    let key = acme.world.data.under("archive/acme/").pop_first().unwrap().0;
+    let key = acme.world.data.under("segments/acme/").pop_first().unwrap().0;
     acme.world.data.overwrite(&key, Some("rubbish".into()));
-    assert!(acme.api.verify().await["reason"].as_str().unwrap().contains("the archive"));
     accept_damage(&acme).await;
     acme.after_days(8).await;
 
@@ -96,13 +96,13 @@ async fn an_erasure_whose_announcement_is_lost_is_not_called_completed() {
 async fn an_erasure_that_must_leave_a_damaged_row_is_not_called_completed() {
     let acme = Acme::new().await;
     acme.api.record(json!([personal_event(), personal_event()])).await;
-    acme.world.put_item(acme.world.row("acme", 1).await.unwrap().with("stray", "attribute")).await;
+    acme.world.put_row("acme", 1, acme.world.row("acme", 1).await.unwrap().replace("none", "some")).await;
     accept_damage(&acme).await;
     let erasure = acme.erase_person().await;
     acme.settle().await;
     acme.after_days(8).await;
     assert_failed(&acme.erasure(&erasure).await, "lie in damage");
-    assert_eq!(acme.copies_of(PERSON).await.iter().filter(|place| place.starts_with("acme#log")).count(), 1);
+    assert_eq!(acme.copies_of(PERSON).await.iter().filter(|place| place.starts_with("segments/")).count(), 1);
 }
 
 #[tokio::test]
@@ -128,10 +128,13 @@ async fn accepted_damage_does_not_vouch_for_a_purge_that_would_hide_a_hold() {
 async fn a_record_that_cannot_be_read_is_named_by_searches_and_by_an_erasure() {
     let acme = Acme::new().await;
     acme.api.record(json!([personal_event(), personal_event()])).await;
-    acme.world.put_item(acme.world.row("acme", 1).await.unwrap().with("record", "{\"actor\":")).await;
+    acme.world.put_row("acme", 1, "{\"actor\":").await;
     for query in ["q=ada", "q=ada&from_seq=0", "action=profile.updated"] {
-        let problem = acme.api.get(&format!("/v1/audit/events?{query}")).await.expect(409);
-        assert!(problem["detail"].as_str().unwrap().contains("seq 1 "), "{problem}");
+        let page = acme.api.get(&format!("/v1/audit/events?{query}")).await.expect(200);
+        assert_eq!(
+            (&page["unreadable"], &page["data"][0]["seq"]),
+            (&json!([{"first_seq": 1, "last_seq": 1}]), &json!(2))
+        );
     }
     accept_damage(&acme).await;
     let erasure = acme.erase_person().await;

@@ -45,7 +45,7 @@ impl Scenario {
     async fn is_done(&self) -> bool {
         self.acme.erasure(&self.erasure).await["state"] == "completed"
             && self.acme.boundaries().await.1 == 4
-            && self.acme.world.data.under("archive/acme/").keys().all(|key| !key.contains("-000000000000000-"))
+            && self.acme.world.data.under("segments/acme/000000000000000-").is_empty()
     }
 
     /// Takes turns, each followed by a checkpoint, until the work is done.
@@ -185,6 +185,9 @@ async fn an_erasure_that_overtakes_archiving_leaves_no_copy() {
         acme.world.clock.advance(A_WHILE);
         scenario.run(async || assert!(acme.turn(BUDGET).await)).await;
         stalled.await;
+        // On AWS no worker lives this long. What it has left goes in the sweep that follows every removal.
+        acme.world.clock.advance(2 * A_WHILE);
+        assert!(acme.turn(BUDGET).await);
         scenario.assert_finished_exactly_once().await;
     }
 }
@@ -232,9 +235,9 @@ async fn an_erasure_that_is_requested_during_a_turn_raises_no_error() {
 async fn rows_stay_until_their_segment_has_been_read_back() {
     let scenario = Scenario::new().await;
     let acme = &scenario.acme;
-    let turn = acme.stalled_turn(|call| call.operation == "get" && call.mentions("archive/")).await.unwrap();
-    let key = acme.world.data.under("archive/").pop_first().unwrap().0;
-    acme.world.data.overwrite(&key, Some(zstd::encode_all(&b"1\n2\n3\n4\n5\n6\n"[..], 1).unwrap().into()));
+    let turn = acme.stalled_turn(|call| call.operation.starts_with("get") && call.mentions("segments/")).await.unwrap();
+    let key = acme.world.data.under("segments/").pop_first().unwrap().0;
+    acme.world.data.overwrite(&key, Some("PAR1".into()));
     assert!(!turn.await);
     assert_eq!(acme.boundaries().await, (0, 0));
     assert!(acme.world.row("acme", 0).await.is_some());

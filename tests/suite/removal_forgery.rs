@@ -1,12 +1,14 @@
 //! Somebody who can write to the table or the archive removes events, or tries to make the job do it.
 
 use bytes::Bytes;
+use indelible_proof::chain::Record;
+use indelible_tests::SealedRow;
 use serde_json::{Value, json};
 
-use crate::removal_rig::{Acme, BUDGET, ERASURES, PERSON, personal_event, unpack};
+use crate::removal_rig::{Acme, BUDGET, ERASURES, PERSON, personal_event};
 
-/// Positions 0 to 11 are purged, the next 8 or so archived in two segments, and the rest active. Gives the first of
-/// the last ten events, of which the first is erased.
+/// Positions 0 to 11 are purged, the next 8 or so archived, and the rest active. Gives the position of an erased
+/// event, which nine sealed ones follow. The last ten events are in the table.
 async fn after_real_removals() -> (Acme, u64) {
     let acme = Acme::new().await;
     acme.purge_automatically().await;
@@ -22,6 +24,8 @@ async fn after_real_removals() -> (Acme, u64) {
     acme.erase_person().await;
     acme.settle().await;
     acme.after_days(7).await;
+    acme.api.fill(10).await;
+    acme.settle().await;
     assert_eq!((acme.boundaries().await.1, acme.copies_of(PERSON).await.len()), (12, 0));
     acme.assert_sound().await;
     (acme, recent)
@@ -46,14 +50,7 @@ async fn signed(acme: &Acme) -> (usize, usize) {
 }
 
 fn segments(acme: &Acme) -> Vec<(String, Bytes)> {
-    acme.world.data.under("archive/acme/").into_iter().collect()
-}
-
-fn repacked(segment: &[u8], edit: impl FnOnce(&mut Vec<&str>)) -> Option<Bytes> {
-    let text = unpack(segment);
-    let mut lines: Vec<_> = text.lines().collect();
-    edit(&mut lines);
-    Some(zstd::encode_all((lines.join("\n") + "\n").as_bytes(), 1).unwrap().into())
+    acme.world.data.under("segments/acme/").into_iter().collect()
 }
 
 #[tokio::test]
@@ -62,15 +59,12 @@ async fn forged_removals_fail_beside_real_ones() {
     let (world, head) = (&acme.world, acme.item("head", "-").await);
 
     // Five more rows by hand: from the table, and from the start of the log by moving the boundary.
-    let mut rows = Vec::new();
-    for seq in recent + 1..recent + 6 {
-        rows.push(world.row("acme", seq).await.unwrap());
+    let (tail, saved) = (acme.size().await - 8, world.items().await);
+    for seq in tail..tail + 5 {
         world.delete_row("acme", seq).await;
     }
-    acme.assert_fails("missing", recent + 1).await;
-    for row in &rows {
-        world.put_item(row.clone()).await;
-    }
+    acme.assert_fails("missing", tail).await;
+    world.restore(&saved).await;
     acme.edit_head_state(|state| state["purged"] = 17.into()).await;
     acme.assert_fails("unauthorized_removal", 12).await;
     world.put_item(head.clone()).await;
@@ -79,14 +73,18 @@ async fn forged_removals_fail_beside_real_ones() {
     world.put_item(head.clone()).await;
     acme.api.assert_verified().await;
 
-    // A row stripped to its skeleton, even with the index of erasures made to name it.
-    acme.strip_by_hand(recent + 1).await;
+    // A row stripped to its skeleton: in the table, and in a segment that names a real erasure for it.
+    acme.strip_by_hand(tail).await;
+    acme.assert_fails("unauthorized_removal", tail).await;
+    world.restore(&saved).await;
+    let mut whole = SealedRow::default();
+    let strip = |rows: &mut [SealedRow]| {
+        whole = rows[1].clone();
+        rows[1] = (Record::check(&whole.0).unwrap().to_erased(), Some(rows[0].1.unwrap()));
+    };
+    world.forge_segment("acme", recent, strip).await;
     acme.assert_fails("unauthorized_removal", recent + 1).await;
-    let erased = acme.events("indelible.events.erased").await.remove(0);
-    let entry = acme.item("erased#0", &format!("{:015}", erased["seq"].as_u64().unwrap())).await;
-    world.put_item(entry.with("data", format!(r#""{recent}-{}""#, recent + 1))).await;
-    acme.assert_fails("unauthorized_removal", recent + 1).await;
-    world.put_item(rows[0].clone()).await;
+    world.forge_segment("acme", recent + 1, |rows| rows[0] = whole).await;
     acme.api.assert_verified().await;
 
     // Removals appended to the chain: unsigned, and with a real note altered.
@@ -110,22 +108,26 @@ async fn forged_removals_fail_beside_real_ones() {
 #[tokio::test]
 async fn a_changed_missing_or_swapped_segment_fails() {
     let (acme, _) = after_real_removals().await;
-    let [(first_key, first), (second_key, second)] = &segments(&acme)[..] else { panic!("two segments") };
-    let changed = zstd::encode_all(unpack(first).replace(r#""n":2"#, r#""n":7"#).as_bytes(), 1).unwrap();
-    let forgeries = [
-        (Some(changed.into()), "hash", 15),
-        (None, "missing", 12),
-        (Some(first.slice(..first.len() - 1)), "missing", 12),
-        (Some(second.clone()), "index", 12),
-        (repacked(first, |lines| lines.swap(2, 3)), "index", 14),
-        (repacked(first, |lines| _ = lines.pop()), "missing", 12),
-        (repacked(first, |lines| lines[1] = ""), "missing", 13),
-    ];
-    for (body, kind, seq) in forgeries {
+    let [(first_key, first), (second_key, second), ..] = &segments(&acme)[..] else { panic!("two segments") };
+    for body in [None, Some(first.slice(..first.len() - 1)), Some(second.clone())] {
         acme.world.data.overwrite(first_key, body);
-        acme.assert_fails(kind, seq).await;
+        let report = acme.api.at(&acme.world.instance()).verify().await;
+        assert_eq!((&report["verified"], &report["first_mismatch_seq"]), (&json!(false), &json!(12)), "{report}");
     }
     acme.world.data.overwrite(first_key, Some(first.clone()));
+    type Forgery = fn(&mut [SealedRow]);
+    let forgeries: [(Forgery, _, _); 3] = [
+        (|rows| rows[3].0 = rows[3].0.replace(r#""n":2"#, r#""n":7"#), "hash", 15),
+        (|rows| rows.swap(2, 3), "index", 14),
+        (|rows| rows[1].0.clear(), "missing", 13),
+    ];
+    for (forge, kind, seq) in forgeries {
+        acme.world.forge_segment("acme", 12, forge).await;
+        acme.assert_fails(kind, seq).await;
+        acme.world
+            .forge_segment("acme", 12, |rows| rows.clone_from_slice(&indelible_tests::rows_in(first.clone())))
+            .await;
+    }
     acme.api.assert_verified().await;
 
     // Unasked, the rolling check finds it too, and an export does not pass over it.
@@ -141,11 +143,11 @@ async fn a_changed_missing_or_swapped_segment_fails() {
 
 #[tokio::test]
 async fn a_boundary_moved_by_hand_makes_the_job_delete_nothing() {
-    let (acme, recent) = after_real_removals().await;
-    let (head, archive) = (acme.item("head", "-").await, segments(&acme));
-    acme.edit_head_state(|state| state["archived"] = (recent + 5).into()).await;
+    let (acme, _) = after_real_removals().await;
+    let (head, archive, size) = (acme.item("head", "-").await, segments(&acme), acme.size().await);
+    acme.edit_head_state(|state| state["archived"] = (size - 2).into()).await;
     assert!(!acme.turn(BUDGET).await);
-    assert!(acme.world.row("acme", recent + 1).await.is_some());
+    assert!(acme.world.row("acme", size - 5).await.is_some());
 
     acme.world.put_item(head).await;
     acme.edit_head_state(|state| state["purged"] = 20.into()).await;
@@ -155,10 +157,10 @@ async fn a_boundary_moved_by_hand_makes_the_job_delete_nothing() {
 
 #[tokio::test]
 async fn a_forged_archive_event_is_not_pinned() {
-    let (acme, recent) = after_real_removals().await;
-    let real = acme.events("indelible.events.archived").await.pop().unwrap();
-    let seq = acme.append_by_hand(&real, |record| record["metadata"]["archived_before"] = (recent + 5).into()).await;
-    acme.edit_head_state(|state| (state["archived"], state["archived_by"]) = ((recent + 5).into(), seq.into())).await;
+    let (acme, _) = after_real_removals().await;
+    let (real, unsealed) = (acme.events("indelible.events.archived").await.pop().unwrap(), acme.size().await - 2);
+    let seq = acme.append_by_hand(&real, |record| record["metadata"]["archived_before"] = unsealed.into()).await;
+    acme.edit_head_state(|state| (state["archived"], state["archived_by"]) = (unsealed.into(), seq.into())).await;
     acme.settle().await;
     assert_eq!(acme.api.get("/v1/audit/status").await.expect(200)["finding"]["kind"], "missing");
 }
@@ -244,7 +246,7 @@ async fn nothing_is_removed_while_a_mismatch_stands() {
     acme.world.delete_row("acme", seq).await;
     acme.assert_fails("missing", seq).await;
     acme.world.consume(&acme.world.app, indelible_platform::QueueName::Verify).await;
-    acme.world.put_item(row).await;
+    acme.world.put_row("acme", seq, row).await;
     acme.settle().await;
     assert_eq!(signed(&acme).await, (0, 0));
 }

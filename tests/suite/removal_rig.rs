@@ -4,10 +4,10 @@ use std::{pin::Pin, sync::Arc, task::Poll, time::Duration};
 
 use indelible_platform::{
     Message, QueueName,
-    table::{INDEX_SORT, Index, Item, Key, Write},
+    table::{Item, Key, Write},
 };
 use indelible_proof::{EventId, Hash, Timestamp, chain::Record, json::canonical, record::rehash};
-use indelible_service::{functions, row_key};
+use indelible_service::functions;
 use indelible_tests::{Api, Call, World};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
@@ -38,10 +38,6 @@ pub fn personal_event() -> Value {
 
 pub fn key(collection: &str, id: &str) -> Key {
     Key { partition: format!("acme#{collection}"), sort: id.into() }
-}
-
-pub fn unpack(segment: &[u8]) -> String {
-    String::from_utf8(zstd::decode_all(segment).unwrap()).unwrap()
 }
 
 impl Acme {
@@ -171,20 +167,9 @@ impl Acme {
         assert_eq!(found, (&json!(false), &json!(kind), &json!(seq)), "{report}");
     }
 
-    /// Where the text is: items, and every version of every object, unpacked.
+    /// Where the text is: items, and every version of every object, decompressed.
     pub async fn copies_of(&self, text: &str) -> Vec<String> {
-        let items = self.world.items().await;
-        let has_it = |item: &&Item| {
-            item.0.keys().any(|name| {
-                let bytes = item.bytes(name).or(item.text(name).map(str::as_bytes));
-                bytes.is_some_and(|bytes| holds(bytes, text))
-            })
-        };
-        let mut places: Vec<_> = items.iter().filter(has_it).map(|item| item.key().partition).collect();
-        for (key, versions) in self.world.data.versions.lock().iter() {
-            places.extend(versions.iter().flatten().any(|body| holds(body, text)).then(|| key.clone()));
-        }
-        places
+        self.world.everything_stored().await.into_iter().filter(|one| one.1.contains(text)).map(|one| one.0).collect()
     }
 
     pub async fn item(&self, collection: &str, id: &str) -> Item {
@@ -204,13 +189,11 @@ impl Acme {
 
     /// Leaves a row exactly as an erasure would.
     pub async fn strip_by_hand(&self, seq: u64) {
-        let mut row = self.world.row("acme", seq).await.unwrap();
-        let skeleton = Record::check(row.text("record").unwrap()).unwrap().to_erased();
-        row.0.retain(|name, _| ![Index::Actor.attribute(), Index::Target.attribute()].contains(&name.as_str()));
-        self.world.put_item(row.with("record", skeleton)).await;
+        let row = self.world.row("acme", seq).await.unwrap();
+        self.world.put_row("acme", seq, Record::check(&row).unwrap().to_erased()).await;
     }
 
-    /// Appends an edited copy of an event, well hashed and well indexed, at the head's time. Gives its position.
+    /// Appends an edited copy of an event, well hashed, at the head's time. Gives its position.
     pub async fn append_by_hand(&self, like: &Value, edit: impl FnOnce(&mut Value)) -> u64 {
         let (head, seq, mut record) = (self.item("head", "-").await, self.size().await, like.clone());
         let time: Timestamp = head.text("time").unwrap().parse().unwrap();
@@ -219,16 +202,8 @@ impl Acme {
         edit(&mut record);
         let hash = rehash(&mut record, Hash::from_hex(head.text("hash").unwrap())).unwrap();
 
-        let mut row = self.world.row("acme", like["seq"].as_u64().unwrap()).await.unwrap();
-        row.0.extend(Item::new(row_key(&"acme".parse().unwrap(), seq)).0);
-        let sort = format!("{}#{seq:015}", record["occurred_at"].as_str().unwrap());
-        self.world.put_item(row.with(INDEX_SORT, sort).with("record", canonical(&record))).await;
+        self.world.put_row("acme", seq, canonical(&record)).await;
         self.world.put_item(head.with("size", seq + 1).with("hash", hash.to_string())).await;
         seq
     }
-}
-
-fn holds(bytes: &[u8], text: &str) -> bool {
-    let unpacked = zstd::decode_all(bytes);
-    String::from_utf8_lossy(unpacked.as_deref().unwrap_or(bytes)).contains(text)
 }

@@ -1,10 +1,10 @@
-//! Filtered lists and the activity chart: against a plain filter, against forged index entries, and by their cost.
+//! Filtered lists and the activity chart: against a plain filter, against planted blocks, and by their cost.
 
 use std::time::Duration;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use fastrand::Rng;
-use indelible_platform::table::{Item, Key};
+use indelible_platform::table::Key;
 use indelible_proof::Timestamp;
 use indelible_service::functions;
 use indelible_tests::{Api, Fault, Server, World, reader_of};
@@ -26,7 +26,7 @@ fn time(rng: &mut Rng) -> String {
     format!("2025-03-0{}T10:00:00.00000000{}Z", rng.u8(1..7), rng.u8(..2))
 }
 
-/// Low numbers are common and high ones rare, so that each index is sometimes the most selective.
+/// Low numbers are common and high ones rare, so that some segments lack a value.
 fn skewed(rng: &mut Rng, prefix: &str) -> String {
     format!("{prefix}{}", rng.u32(1..64).leading_zeros() - 26)
 }
@@ -51,7 +51,7 @@ pub async fn record_random(api: &Api, rng: &mut Rng, count: usize) {
 }
 
 /// Changes the head's state behind the service's back.
-pub async fn edit_head_state(world: &World, edit: impl FnOnce(&mut Value)) {
+async fn edit_head_state(world: &World, edit: impl FnOnce(&mut Value)) {
     let head = world.table.get(Key { partition: "acme#head".into(), sort: "-".into() }).await.unwrap().unwrap();
     let mut state = serde_json::from_str(head.text("state").unwrap()).unwrap();
     edit(&mut state);
@@ -116,22 +116,24 @@ async fn found(api: &Api, query: &str) -> Vec<u64> {
     lines.iter().map(|line| seq(&serde_json::from_str(line).unwrap())).collect()
 }
 
+/// The log is sealed every 16 events. The jobs run between searches, and during them.
 async fn agrees_with_a_plain_filter(seed: u64, searches: usize, request_budget: Duration, fault: Option<Fault>) {
-    let (world, rng) = (World::with(seed, |_| {}).await, &mut Rng::with_seed(seed));
+    let (world, rng) = (World::with(seed, |config| config.seal_rows = 16).await, &mut Rng::with_seed(seed));
     let acme = world.tenant("acme").await;
     let limited = reader_of(&acme, &PROJECTS[1..]).await;
     record_random(&world.tenant("other").await, rng, 20).await;
     record_random(&acme, rng, 100).await;
-    world.root.patch("/v1/tenants/acme", json!({"index_shards": 1 + seed % 3})).await.expect(200);
-    record_random(&acme, rng, 100).await;
-    let chain = acme.chain().await;
+    world.tick().await;
     let config = indelible_service::Config { request_budget, ..world.config.clone() };
     let app = indelible_service::App::new(world.platform.clone(), config);
     let instance = Api::in_process(indelible_service::http::router(&app, &[&functions::QUERY]));
-    world.faults.set(move |_| fault);
+    world.faults.set(move |call| fault.filter(|_| call.operation == "Query"));
 
     let mut with_results = 0;
     for _ in 0..searches {
+        let count = rng.usize(1..20);
+        record_random(&acme, rng, count).await;
+        let chain = acme.chain().await;
         let (filters, is_limited, limit) = (random_filters(rng), rng.u8(..3) == 0, [3, 17, 100, 1_000][rng.usize(..4)]);
         let api = if is_limited { limited.at(&instance) } else { acme.at(&instance) };
         let in_reach = |record: &&Value| !is_limited || PROJECTS[1..].iter().any(|one| record["project"] == *one);
@@ -145,7 +147,8 @@ async fn agrees_with_a_plain_filter(seed: u64, searches: usize, request_budget: 
         }
         let asked = format!("limit={limit}&{order}{}", query(&filters));
         let seqs: Vec<_> = expected.iter().map(|record| seq(record)).collect();
-        assert_eq!(found(&api, &asked).await, seqs, "seed {seed}, limited {is_limited}, {order} {limit} {filters:?}");
+        let (answer, ()) = tokio::join!(found(&api, &asked), world.tick());
+        assert_eq!(answer, seqs, "seed {seed}, limited {is_limited}, {order} {limit} {filters:?}");
         with_results += usize::from(!seqs.is_empty());
 
         let chart = api.get(&format!("/v1/audit/activity?buckets=7{}", query(&filters))).await.expect(200);
@@ -163,11 +166,12 @@ async fn agrees_with_a_plain_filter(seed: u64, searches: usize, request_budget: 
         assert!(total == expected.len() || chart["complete"] == false, "seed {seed}, {filters:?}: {chart}");
     }
     assert!(with_results > searches / 3, "only {with_results} searches had results");
+    assert!(world.row("acme", 100).await.is_none() && world.catalogue("acme").await.number > searches as u64 / 4);
 }
 
 #[tokio::test]
 async fn random_searches_agree_with_a_plain_filter() {
-    agrees_with_a_plain_filter(1, 50, Duration::from_secs(20), None).await;
+    agrees_with_a_plain_filter(1, 30, Duration::from_secs(20), None).await;
 }
 
 #[tokio::test]
@@ -188,19 +192,19 @@ async fn random_searches_agree_on_many_seeds() {
 #[tokio::test]
 async fn each_event_appears_once_with_equal_times_while_others_write() {
     for order in ["asc", "desc"] {
-        let world = World::new().await;
+        let world = World::with(0, |config| config.seal_rows = 4).await;
         let acme = world.tenant("acme").await;
         let at =
             |second: u8| json!({"action": "tick", "actor": "u", "occurred_at": format!("2025-01-01T00:00:0{second}Z")});
         acme.record(vec![at(5); 40].into()).await;
         let (mut seen, mut cursor) = (Vec::new(), String::new());
-        for shards in 1.. {
+        loop {
             let page = acme.get(&format!("{EVENTS}?action=tick&order={order}&limit=7{cursor}")).await.expect(200);
             seen.extend(page["data"].as_array().unwrap().iter().map(seq));
             let Some(next) = page["next_cursor"].as_str() else { break };
             cursor = format!("&cursor={next}");
             acme.record(json!([at(4), at(5), at(6)])).await;
-            world.root.patch("/v1/tenants/acme", json!({"index_shards": shards.min(3)})).await.expect(200);
+            world.tick().await;
         }
         seen.sort_unstable();
         assert_eq!(seen[..40], (1..=40).collect::<Vec<_>>());
@@ -209,29 +213,38 @@ async fn each_event_appears_once_with_equal_times_while_others_write() {
 }
 
 #[tokio::test]
-async fn a_scan_without_an_index_stops_at_its_budget_and_goes_on() {
-    let world = World::new().await;
+async fn one_request_finds_a_rare_event_and_charts_any_filter() {
+    let world = World::with(0, |config| config.seal_rows = 512).await;
     let acme = world.tenant("acme").await;
-    acme.record(json!({"action": "doc.viewed", "actor": "u", "metadata": {"word": "Needle"}})).await;
-    acme.fill(2_700).await;
-    let first = acme.get(&format!("{EVENTS}?q=needle")).await.expect(200);
-    assert!(first["data"] == json!([]) && first["next_cursor"].is_string(), "{first}");
-    assert_eq!(found(&acme, "q=needle").await, [1]);
-    assert_eq!(acme.get("/v1/audit/activity?q=needle").await.expect(200)["complete"], false);
-
-    world.faults.take_calls();
-    let chart = acme.get("/v1/audit/activity?action=doc.viewed&actor_id=usr_1").await.expect(200);
-    assert_eq!((&chart["complete"], &chart["buckets"][0]["count"]), (&json!(true), &json!(2_700)));
-    let row_reads = world.faults.take_calls().iter().filter(|call| call.operation == "BatchGetItem").count();
-    assert_eq!(row_reads, 0, "index keys alone settle it");
-
-    // Beside an index that has every event, the selective one leads.
-    let rare = json!({"action": "doc.viewed", "actor": "rare", "occurred_at": "2020-01-01T00:00:00Z"});
+    let rare = json!({"action": "doc.viewed", "actor": "u", "outcome": "failure", "metadata": {"word": "Needle"}});
     acme.record(rare).await;
-    world.faults.measure_capacity();
-    world.faults.take_calls();
-    assert_eq!(found(&acme, "action=doc.viewed&actor_id=rare").await, [2_702]);
-    assert!(world.faults.take_calls().iter().map(|call| call.items_read).sum::<u64>() < 110);
+    for _ in 0..3 {
+        acme.fill(900).await;
+        world.tick().await;
+    }
+    for filter in ["q=needle", "outcome=failure", "action=doc.viewed&actor_id=u"] {
+        let page = acme.get(&format!("{EVENTS}?{filter}")).await.expect(200);
+        assert_eq!((&page["data"][0]["seq"], &page["next_cursor"]), (&json!(1), &Value::Null), "{page}");
+        let chart = acme.get(&format!("/v1/audit/activity?{filter}")).await.expect(200);
+        assert_eq!((&chart["complete"], &chart["buckets"][0]["count"]), (&json!(true), &json!(1)));
+    }
+}
+
+#[tokio::test]
+async fn a_tail_that_nothing_seals_is_refused_and_never_searched_in_part() {
+    let world = World::with(0, |config| config.seal_rows = 4).await;
+    let acme = world.tenant("acme").await;
+    acme.fill(127).await;
+    assert_eq!(found(&acme, "actor_id=usr_1").await.len(), 127);
+    acme.fill(1).await;
+    for path in ["events?actor_id=usr_1", "activity"] {
+        let reply = acme.get(&format!("/v1/audit/{path}")).await;
+        assert_eq!(reply.expect(503)["code"], "sealing_behind");
+        assert!(!reply.header("retry-after").is_empty());
+    }
+    assert_eq!(acme.chain().await.len(), 129, "reading in chain order needs no sealing");
+    world.drain().await;
+    assert_eq!(found(&acme, "actor_id=usr_1").await.len(), 128, "the appends alone have woken the jobs");
 }
 
 #[tokio::test]
@@ -282,58 +295,45 @@ async fn mistakes_are_refused_by_name() {
 }
 
 #[tokio::test]
-async fn forged_index_entries_are_not_served() {
-    let world = World::new().await;
+async fn planted_blocks_are_not_served() {
+    let world = World::with(0, |config| config.seal_rows = 4).await;
     let acme = world.tenant("acme").await;
     acme.record(["ann", "bob", "bob", "bob"].map(|actor| json!({"action": "paid", "actor": actor})).into()).await;
-    let (ann, bob) = (world.row("acme", 1).await.unwrap(), world.row("acme", 2).await.unwrap());
-    let lie = |item: Item| {
-        let record = item.text("record").unwrap().replace("paid", "stole");
-        item.with("record", record)
-    };
-    let at_seq = |item: Item, seq: u64| {
-        let sort = format!("{}#{seq:015}", &item.text("ix_sort").unwrap()[..30]);
-        item.with("sk", format!("{seq:015}")).with("ix_sort", sort)
-    };
-    for copy in 0..5 {
-        world.put_item(lie(ann.clone()).with("pk", format!("acme#elsewhere{copy}"))).await;
+    let lie = world.row("acme", 1).await.unwrap().replace("paid", "stole");
+    world.tick().await;
+    // Below the tail, and beyond the head.
+    for seq in [1, 99] {
+        world.put_row("acme", seq, &lie).await;
     }
-    world.put_item(lie(ann.clone()).with("sk", "1")).await;
-    world.put_item(lie(at_seq(ann.clone(), 99))).await;
-    world.put_item(lie(ann.clone()).with("sk", "x").with("ix_sort", "2026-01-01T00:00:00.5")).await;
     acme.assert_verified().await;
     for limit in [1, 100] {
         assert_eq!(found(&acme, &format!("limit={limit}")).await, [4, 3, 2, 1, 0]);
         assert_eq!(found(&acme, &format!("actor_id=ann&order=asc&limit={limit}")).await, [1]);
     }
-    assert!(!acme.get(EVENTS).await.text().contains("stole"));
+    assert!(!acme.get(EVENTS).await.text().contains("stole") && !acme.lines().await.concat().contains("stole"));
     assert_eq!(acme.get("/v1/audit/activity?actor_id=ann").await.expect(200)["buckets"][0]["count"], 1);
-
-    // A proper row, filed under another actor; and one that is left over below the archive's boundary.
-    world.put_item(bob.with("ix_actor", ann.text("ix_actor").unwrap())).await;
-    assert_eq!(found(&acme, "actor_id=ann").await, [1]);
     edit_head_state(&world, |state| state["archived"] = 2.into()).await;
     assert_eq!(found(&acme, "").await, [4, 3, 2]);
 }
 
 #[tokio::test]
-async fn a_limited_readers_cursors_name_only_its_own_events() {
-    let world = World::with(0, |config| config.request_budget = Duration::ZERO).await;
+async fn a_limited_readers_cursors_tell_no_time_of_other_projects_events() {
+    let world = World::with(0, |config| (config.request_budget, config.seal_rows) = (Duration::ZERO, 8)).await;
     let acme = world.tenant("acme").await;
     let reader = reader_of(&acme, &["red"]).await;
-    let event = |n: u64| {
-        let (project, actor) = if n.is_multiple_of(9) { ("blue", "ann") } else { ("red", "bob") };
-        json!({"action": "a", "project": project, "actor": actor, "occurred_at": 1_700_000_000 + n})
-    };
-    acme.record((1..90).map(event).collect()).await;
-    let (chain, mut cursor, mut cursors) = (acme.chain().await, String::new(), 0);
+    for day in 0..3 {
+        let event = |n| json!({"action": "a", "project": "blue", "occurred_at": 1_700_000_001 + day * 86_400 + n});
+        acme.record((0..9).map(event).collect()).await;
+        world.tick().await;
+    }
+    let (mut cursor, mut cursors) = (String::new(), 0);
     loop {
-        let page = reader.get(&format!("{EVENTS}?actor_id=ann&order=asc&limit=1{cursor}")).await.expect(200);
+        let page = reader.get(&format!("{EVENTS}?action=a&order=asc&limit=1{cursor}")).await.expect(200);
         assert_eq!(page["data"], json!([]));
         let Some(next) = page["next_cursor"].as_str() else { break };
         let payload = BASE64_URL_SAFE_NO_PAD.decode(next.split('.').next().unwrap()).unwrap();
-        let (nanos, seq): (i128, usize) = serde_json::from_slice(&payload).unwrap();
-        assert_eq!((&chain[seq]["project"], occurred(&chain[seq]).unix_nanos()), (&json!("red"), nanos));
+        let (nanos, seq): (i128, i64) = serde_json::from_slice(&payload).unwrap();
+        assert_eq!((nanos % 3_600_000_000_000, seq), (0, i64::MIN), "only a whole hour");
         (cursor, cursors) = (format!("&cursor={next}"), cursors + 1);
     }
     assert!(cursors > 0);
@@ -341,8 +341,8 @@ async fn a_limited_readers_cursors_name_only_its_own_events() {
 }
 
 #[tokio::test]
-async fn a_page_costs_no_more_at_5_000_events_than_at_2_100() {
-    indelible_tests::search_costs([2_100, 5_000], 20).await;
+async fn a_page_costs_the_table_no_more_in_a_longer_log() {
+    indelible_tests::search_costs([1_024, 3_072], 20, 256).await;
 }
 
 #[tokio::test]

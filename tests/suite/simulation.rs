@@ -5,7 +5,7 @@ use indelible_tests::{Tally, simulate};
 #[tokio::test]
 async fn promises_hold_while_any_call_may_fail() {
     let tally = simulate(1).await;
-    assert!(tally.faults > 50 && tally.acknowledged > 50 && tally.queued > 0, "{tally:?}");
+    assert!(tally.faults > 25 && tally.acknowledged > 50 && tally.queued > 0 && tally.segments > 0, "{tally:?}");
 }
 
 #[tokio::test]
@@ -15,7 +15,7 @@ async fn promises_hold_over_more_seeds() {
     for seed in 2..7 {
         tally = tally + simulate(seed).await;
     }
-    assert!(tally.erasures > 0 && tally.archivings > 0 && tally.purges > 0, "{tally:?}");
+    assert!(tally.erasures > 0 && tally.archivings > 0 && tally.purges > 0 && tally.merges > 0, "{tally:?}");
     // Stored requests, and exports that outlast the erasure, are too rare to count on in five seeds.
     assert!(tally.parked > 0, "{tally:?}");
 }

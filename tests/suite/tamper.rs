@@ -9,13 +9,13 @@ pub struct Admin<'a>(pub &'a World, pub &'a str);
 
 impl Admin<'_> {
     pub async fn record(&self, seq: u64) -> Value {
-        serde_json::from_str(self.0.row(self.1, seq).await.unwrap().text("record").unwrap()).unwrap()
+        serde_json::from_str(&self.0.row(self.1, seq).await.unwrap()).unwrap()
     }
 
     pub async fn edit(&self, seq: u64, change: impl FnOnce(&mut Value)) {
         let mut record = self.record(seq).await;
         change(&mut record);
-        self.0.put_item(self.0.row(self.1, seq).await.unwrap().with("record", canonical(&record))).await;
+        self.0.put_row(self.1, seq, canonical(&record)).await;
     }
 
     pub async fn head(&self) -> Item {

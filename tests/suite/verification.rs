@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use indelible_platform::{QueueName, table::Item};
+use indelible_platform::QueueName;
 use indelible_proof::record::rehash;
-use indelible_service::row_key;
 use indelible_tests::{Api, Fault, World};
 use serde_json::{Value, json};
 
@@ -37,25 +36,25 @@ async fn every_stored_attribute_and_field_is_checked() {
         "before": {"a": 1}, "after": {"a": 2}, "metadata": {"m": 1}, "id": "mine", "other": 1,
     });
     api.record(json!([event, event])).await;
-    let (row, admin) = (world.row("acme", 1).await.unwrap(), Admin(&world, "acme"));
+    let (block, admin) = (world.block("acme", 1).await.unwrap(), Admin(&world, "acme"));
     let record = admin.record(1).await;
-    assert_eq!((row.0.len(), record.as_object().unwrap().len()), (9, 25));
+    assert_eq!((block.0.len(), record.as_object().unwrap().len()), (3, 25));
 
-    for name in row.0.keys().filter(|name| *name != "pk" && *name != "sk") {
-        let mut without = row.clone();
-        without.0.remove(name);
-        for changed in [row.clone().with(name, format!("{} ", row.text(name).unwrap())), without] {
-            world.put_item(changed).await;
-            assert_eq!(failure(&api).await, (1, if name == "record" { "hash" } else { "index" }.into()), "{name}");
-        }
+    let (frame, mut without) = (block.bytes("block").unwrap().to_vec(), block.clone());
+    without.0.remove("block");
+    let bomb = zstd::encode_all(std::io::Read::take(std::io::repeat(b'\n'), 1 << 26), 1).unwrap();
+    let frames = [frame[..frame.len() - 1].to_vec(), [&frame[..], b"x"].concat(), Vec::new(), bomb];
+    for changed in frames.map(|frame| block.clone().with("block", frame)).into_iter().chain([without]) {
+        world.put_item(changed).await;
+        assert_eq!(failure(&api).await, (1, "missing".into()));
     }
-    // A time-to-live would have DynamoDB itself remove the row later.
-    world.put_item(row.clone().with("expires", 1_u64)).await;
+    // A time-to-live would have DynamoDB itself remove the block later.
+    world.put_item(block.clone().with("expires", 1_u64)).await;
     assert_eq!(failure(&api).await, (1, "index".into()));
 
     for field in record.as_object().unwrap().keys() {
         for remove in [false, true] {
-            world.put_item(row.clone()).await;
+            world.put_item(block.clone()).await;
             admin
                 .edit(1, |record| {
                     if remove {
@@ -68,15 +67,15 @@ async fn every_stored_attribute_and_field_is_checked() {
             assert_eq!(failure(&api).await, (1, "hash".into()), "{field}");
         }
     }
-    world.put_item(row.clone()).await;
+    world.put_item(block.clone()).await;
     admin.edit(1, |record| record["actor"]["id"] = "u2".into()).await;
     assert_eq!(api.verify().await["first_mismatch_at"], record["id"]);
 
-    world.delete_row("acme", 1).await;
-    world.put_item(row.clone().with("sk", "000000000000001x")).await;
+    let stray = block.clone().with("sk", "000000000000000x");
+    world.put_item(block).await;
+    world.put_item(stray.clone()).await;
     assert_eq!(failure(&api).await.0, 0, "an item out of place is named by the row before it");
-    world.table.delete_many(vec![row.clone().with("sk", "000000000000001x").key()]).await.unwrap();
-    world.put_item(row).await;
+    world.table.delete_many(vec![stray.key()]).await.unwrap();
     api.assert_verified().await;
 }
 
@@ -86,7 +85,7 @@ async fn without_a_pin_the_chain_and_head_still_catch_careless_changes() {
     let api = world.tenant("acme").await;
     api.fill(5).await;
     let (admin, saved) = (Admin(&world, "acme"), world.items().await);
-    for case in 0..6 {
+    for case in 0..5 {
         let forge = |record: &mut Value| {
             record["metadata"] = "forged".into();
             rehash(record, None);
@@ -96,13 +95,10 @@ async fn without_a_pin_the_chain_and_head_still_catch_careless_changes() {
             1 => (admin.edit(5, forge).await, 5, "hash"),
             2 => (admin.set_head(4).await, 4, "truncated"),
             3 => (world.delete_row("acme", 5).await, 5, "missing"),
-            4 => (world.put_item(admin.head().await.with("state", r#"{"shard_steps":[[6,4]]}"#)).await, 5, "index"),
             _ => (world.put_item(admin.head().await.with("size", "six")).await, 0, "truncated"),
         };
         assert_eq!(failure(&api).await, (expected.1, expected.2.into()), "case {case}");
-        for item in saved.clone() {
-            world.put_item(item).await;
-        }
+        world.restore(&saved).await;
     }
     api.assert_verified().await;
 }
@@ -122,9 +118,7 @@ async fn any_change_to_a_pinned_log_is_named_at_its_first_place() {
                 let rows =
                     [(world.row("acme", at).await.unwrap(), other), (world.row("acme", other).await.unwrap(), at)];
                 for (row, seq) in rows {
-                    let mut moved = row;
-                    moved.0.extend(Item::new(row_key(&"acme".parse().unwrap(), seq)).0);
-                    world.put_item(moved).await;
+                    world.put_row("acme", seq, row).await;
                 }
                 ((), "index")
             }
@@ -192,35 +186,22 @@ async fn a_clean_log_under_concurrent_writes_never_fails() {
 async fn a_run_out_of_time_is_never_verified_and_its_cursor_cannot_be_forged() {
     let world = World::with(0, |config| config.request_budget = Duration::ZERO).await;
     let (api, other) = (world.tenant("acme").await, world.tenant("other").await);
-    api.fill(1_100).await;
+    api.fill(2_100).await;
     let first = api.get("/v1/audit/verify").await.expect(200);
     assert_eq!(
         [&first["verified"], &first["complete"], &first["checked_rows"]],
-        [&json!(false), &json!(false), &json!(1_024)]
+        [&json!(false), &json!(false), &json!(2_048)]
     );
     let path = format!("/v1/audit/verify?cursor={}", first["cursor"].as_str().unwrap());
     let last = api.get(&path).await.expect(200);
-    assert_eq!([&last["verified"], &last["checked_rows"]], [&json!(true), &json!(1_101)]);
+    assert_eq!([&last["verified"], &last["checked_rows"]], [&json!(true), &json!(2_101)]);
 
     other.get(&path).await.expect(400);
     api.get(&path.replacen("=e", "=f", 1)).await.expect(400);
-    Admin(&world, "acme").cut_to(1_000).await;
+    Admin(&world, "acme").cut_to(2_000).await;
     assert_eq!(api.get(&path).await.expect(200)["mismatch_kind"], "truncated");
     world.clock.advance_days(1);
     api.get(&path).await.expect(400);
-}
-
-#[tokio::test]
-async fn raised_shards_verify_and_the_head_cannot_hide_them() {
-    let world = World::new().await;
-    let api = world.tenant("acme").await;
-    api.fill(3).await;
-    world.root.patch("/v1/tenants/acme", json!({"index_shards": 4})).await.expect(200);
-    api.fill(8).await;
-    api.assert_verified().await;
-    assert_eq!(world.row("acme", 7).await.unwrap().text("ix_time"), Some("acme#time#3"));
-    world.put_item(Admin(&world, "acme").head().await.with("state", "{}")).await;
-    assert_eq!(failure(&api).await, (4, "index".into()));
 }
 
 #[tokio::test]
@@ -251,7 +232,7 @@ async fn after_a_mismatch_nothing_is_signed_but_recording_goes_on() {
     failure(&api).await;
     world.drain().await;
     // Putting the row back does not unsay what was seen.
-    world.put_item(row).await;
+    world.put_row("acme", 4, row).await;
     api.fill(5).await;
     for _ in 0..3 {
         world.clock.advance_days(1);

@@ -188,7 +188,7 @@ impl<'a> Search<'a> {
         visitor: &impl Visitor,
         waiting: &mut Vec<(Part, usize)>,
     ) -> Result<Option<Vec<Part>>> {
-        let stretch = Stretch::read(self.scope, &self.head, part.rows.clone()).await?;
+        let mut stretch = Stretch::read(self.scope, &self.head, part.rows.clone()).await?;
         if let Some(absent) = stretch.first_absent {
             // In this order, as in `read`.
             let is_sealed = Layout::newest_catalogue(self.scope).await?.segment_at(absent).is_some();
@@ -196,8 +196,9 @@ impl<'a> Search<'a> {
                 return Ok(moved);
             } else if is_sealed {
                 // The table has forgotten how far the log is sealed. Verification has not checked these segments'
-                // columns, and will once the retention job has put that right.
-                return Err(self.behind(absent));
+                // columns, so only their records count until the retention job has put that right.
+                let batch = crate::read(&self.scope.for_integrity_check(), &self.head, part.rows.clone()).await?;
+                stretch = Arc::new(Stretch::of(batch, part.rows.start, self.scope.now()));
             }
         }
         let read = Part { rows: part.rows.start..part.rows.end.min(stretch.columns.rows.end), segment: None };

@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 
 use super::{Selection, Test, selection::Hit};
 use crate::{
-    Head, Result, Scope,
+    Batch, Head, Result, Scope,
     block::read_blocks,
     columns::{Columns, Number},
     counts::Counts,
@@ -37,15 +37,18 @@ impl Stretch {
         if let Some(known) = scope.recent().get(&name).filter(is_current) {
             return Ok(known);
         }
-        let batch = read_blocks(scope, range.clone()).await?;
-        let (first_absent, read_at) = (batch.first_absent(range.start), scope.now());
-        let mut records = vec![String::new(); (batch.next - range.start) as usize];
-        batch.rows.into_iter().for_each(|row| records[(row.seq - range.start) as usize] = row.text);
-        let mut columns = Columns::new(range.start..range.start);
+        let stretch = Self::of(read_blocks(scope, range.clone()).await?, range.start, scope.now());
+        let bytes = stretch.records.iter().fold(stretch.columns.text_bytes(), |sum, record| sum + record.len() + 100);
+        Ok(if stretch.first_absent.is_none() { scope.recent().put(&name, stretch, bytes) } else { Arc::new(stretch) })
+    }
+
+    pub fn of(batch: Batch, start: u64, read_at: Timestamp) -> Self {
+        let (first_absent, mut records) =
+            (batch.first_absent(start), vec![String::new(); (batch.next - start) as usize]);
+        batch.rows.into_iter().for_each(|row| records[(row.seq - start) as usize] = row.text);
+        let mut columns = Columns::new(start..start);
         records.iter().for_each(|record| columns.push(record, None));
-        let bytes = columns.text_bytes() + records.iter().map(|record| record.len() + 100).sum::<usize>();
-        let stretch = Self { columns, records, first_absent, read_at };
-        Ok(if first_absent.is_none() { scope.recent().put(&name, stretch, bytes) } else { Arc::new(stretch) })
+        Self { columns, records, first_absent, read_at }
     }
 }
 

@@ -108,10 +108,10 @@ impl Writer {
         let (file, segment, expected) = written.map_err(Error::internal)?;
         let key = format!("{folder}{}", segment.file);
         scope.data().create(&key, file).await?;
-        match audit::check(scope, &key, &segment, Some(expected)).await? {
-            None => Ok(segment),
-            Some(fault) => Err(Error::internal(format!("{key} did not read back as written: {fault}"))),
-        }
+        let Some(fault) = audit::check(scope, &key, &segment, Some(expected)).await? else { return Ok(segment) };
+        // No catalogue lists it yet, and the next attempt needs the same name.
+        scope.data().delete(&key).await?;
+        Err(Error::internal(format!("{key} did not read back as written: {fault}")))
     }
 
     fn finish(self, catalogue: u64, epoch: u32) -> ParquetResult<(Bytes, Segment, audit::Expected)> {

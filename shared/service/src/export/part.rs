@@ -44,6 +44,8 @@ pub(super) async fn write(
         writer.removals.purge_of(run.positions.start - 1, purged_by).await?;
     }
     let (mut next, end) = (run.next_seq, run.positions.end.min(run.next_seq + PART_POSITIONS));
+    // A run that is already late reads one partition, where others read several ahead.
+    let end = if scope.out_of_time() { end.min((next + 1).next_multiple_of(log::PARTITION_ROWS)) } else { end };
     while next < end && (next == run.next_seq || !(writer.is_full() || scope.out_of_time())) {
         next = writer.take_batch(scope, &head, &tree, next..end).await?;
     }

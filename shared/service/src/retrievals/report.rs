@@ -55,7 +55,6 @@ pub(super) struct Logging {
 pub(super) struct Report {
     /// The fields that any event has.
     pub event: Event,
-    pub reading: Reading,
     pub warnings: Vec<Remark>,
     pub logging: Logging,
     user_id: Option<String>,
@@ -175,7 +174,6 @@ impl Report {
         let user_id = event.fields().get("actor").and_then(|actor| actor["id"].as_str()).map(str::to_owned);
         Ok(Self {
             event,
-            reading,
             warnings,
             logging,
             user_id,
