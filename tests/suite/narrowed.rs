@@ -3,17 +3,19 @@
 use std::{collections::HashMap, sync::Arc};
 
 use aws_sdk_dynamodb::config::Credentials;
-use axum::{Router, routing::post};
+use axum::Router;
 use http::HeaderMap;
 use indelible_platform::{
-    aws::{NarrowedTables, reader_policy, sdk_config},
+    Objects,
+    aws::{Bucket, NarrowedTables, bucket_reader_policy, reader_policy, sdk_config},
     table::{Key, Table, Tables},
 };
-use indelible_tests::{Api, Call, Service, World};
+use indelible_tests::{Api, Call, Listener, Service, World};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 const TABLE_ARN: &str = "arn:aws:dynamodb:eu-west-1:123456789012:table/audit";
+const BUCKET_ARN: &str = "arn:aws:s3:::data";
 
 fn is_like(patterns: &Value, text: &str) -> bool {
     patterns.as_array().unwrap().iter().map(|pattern| pattern.as_str().unwrap()).any(|pattern| {
@@ -34,19 +36,40 @@ fn leading_keys(call: &Call) -> Vec<String> {
 }
 
 fn allows(tenant: &str, call: &Call) -> bool {
+    if call.service == Service::Table { table_allows(tenant, call) } else { bucket_allows(tenant, call) }
+}
+
+fn table_allows(tenant: &str, call: &Call) -> bool {
     let statement = &reader_policy(TABLE_ARN, &tenant.parse().unwrap())["Statement"][0];
-    let index = serde_json::from_slice::<Value>(&call.subject).unwrap()["IndexName"].take();
-    let resource = index.as_str().map_or(TABLE_ARN.into(), |index| format!("{TABLE_ARN}/index/{index}"));
     let patterns = &statement["Condition"]["ForAllValues:StringLike"]["dynamodb:LeadingKeys"];
     is_like(&statement["Action"], &format!("dynamodb:{}", call.operation))
-        && is_like(&statement["Resource"], &resource)
+        && is_like(&statement["Resource"], TABLE_ARN)
+        && !call.mentions("IndexName")
         && leading_keys(call).iter().all(|key| is_like(patterns, key))
 }
 
-/// The DynamoDB calls of every kind of read, by every kind of reader, each at a cold instance.
+fn bucket_allows(tenant: &str, call: &Call) -> bool {
+    let key = std::str::from_utf8(&call.subject).unwrap();
+    let (action, resource) = match call.operation.as_str() {
+        "get" | "get_range" => ("s3:GetObject", format!("{BUCKET_ARN}/{key}")),
+        "list" => ("s3:ListBucket", BUCKET_ARN.into()),
+        _ => return false,
+    };
+    let policy = bucket_reader_policy(BUCKET_ARN, &tenant.parse().unwrap());
+    policy["Statement"].as_array().unwrap().iter().any(|statement| {
+        let prefixes = &statement["Condition"]["StringLike"]["s3:prefix"];
+        is_like(&statement["Action"], action)
+            && is_like(&statement["Resource"], &resource)
+            && (prefixes.is_null() || is_like(prefixes, key))
+    })
+}
+
+/// The calls to the table and the bucket of every kind of read, by every kind of reader, each at a cold instance.
+/// The log has a segment and a tail.
 async fn reads_of(world: &World, root: &Api) -> Vec<Call> {
     let event = json!({"action": "doc.read", "project": "a", "actor": "ada", "target": {"type": "doc", "id": "d"}});
-    let id = root.record(event).await[0]["id"].as_str().unwrap().to_owned();
+    let id = root.record(json!(vec![event; 8])).await[0]["id"].as_str().unwrap().to_owned();
+    world.drain().await;
     let grant = json!({"principal_type": "user", "principal_id": "ada", "role": "reader"});
     root.post("/v1/projects/a/acls", grant).await.expect(201);
     let token = root.post("/v1/viewer-tokens", json!({"user_id": "ada"})).await.expect(201);
@@ -63,32 +86,52 @@ async fn reads_of(world: &World, root: &Api) -> Vec<Call> {
             reader.get(&format!("/v1/audit/{path}")).await.expect(200);
         }
     }
-    world.faults.take_calls().into_iter().filter(|call| call.service == Service::Table).collect()
+    world.faults.take_calls().into_iter().filter(is_to_storage).collect()
+}
+
+fn is_to_storage(call: &Call) -> bool {
+    matches!(call.service, Service::Table | Service::Data)
 }
 
 #[tokio::test]
-async fn a_tenants_policy_allows_all_its_reads_and_none_of_a_tenant_with_a_similar_id() {
-    let world = World::new().await;
+async fn a_tenants_policies_allow_all_its_reads_and_none_of_a_tenant_with_a_similar_id() {
+    let world = World::with(0, |config| config.seal_rows = 8).await;
     let tenants = ["acme", "acme2", "acme.eu", "acm"];
     for tenant in tenants {
         let calls = reads_of(&world, &world.tenant(tenant).await).await;
         for operation in ["GetItem", "BatchGetItem", "Query"] {
             assert!(calls.iter().any(|call| call.operation == operation), "{operation}");
         }
+        for folder in ["segments/", "catalogue/"] {
+            assert!(calls.iter().any(|call| call.service == Service::Data && call.mentions(folder)), "{folder}");
+        }
         for (call, policy_of) in calls.iter().flat_map(|call| tenants.map(|other| (call, other))) {
             assert_eq!(allows(policy_of, call), policy_of == tenant, "{policy_of}: {call:?}");
         }
     }
-    world.root.tenant("acme").fill(1).await;
-    let writes: Vec<_> = world.faults.take_calls().into_iter().filter(Call::is_write).collect();
-    assert!(!writes.is_empty() && !writes.iter().any(|call| allows("acme", call)));
+    world.root.tenant("acme").fill(8).await;
+    world.drain().await;
+    let writes: Vec<_> = world.faults.take_calls().into_iter().filter(Call::is_write).filter(is_to_storage).collect();
+    assert!(writes.iter().any(|call| call.mentions("segments/acme/")));
+    assert!(!writes.iter().any(|call| allows("acme", call)));
 }
 
-/// Answers as STS, with an access key named after the session, and as DynamoDB. Notes who asked for what.
-async fn mock_aws(seen: Arc<Mutex<Vec<String>>>) -> String {
+/// STS takes 2,048 characters, and fewer if they pack badly.
+#[test]
+fn a_policy_with_the_longest_names_is_well_within_what_sts_takes() {
+    let tenant = "t".repeat(64).parse().unwrap();
+    let table = format!("arn:aws-us-gov:dynamodb:us-gov-west-1:123456789012:table/{}", "n".repeat(255));
+    let bucket = format!("arn:aws-us-gov:s3:::{}", "n".repeat(63));
+    for policy in [reader_policy(&table, &tenant), bucket_reader_policy(&bucket, &tenant)] {
+        assert!(policy.to_string().len() < 1_200, "{policy}");
+    }
+}
+
+/// Answers as STS, with an access key named after the session, and as DynamoDB and S3. Notes who asked for what.
+async fn mock_aws(seen: Arc<Mutex<Vec<String>>>) -> Listener {
     let answer = async move |headers: HeaderMap, body: String| {
         let signer = headers["authorization"].to_str().unwrap().split(['=', '/']).nth(1).unwrap();
-        if headers.contains_key("x-amz-target") {
+        if !body.contains("Action=AssumeRole") {
             seen.lock().push(format!("{signer} reads"));
             return (http::StatusCode::OK, "{}".to_owned());
         }
@@ -109,17 +152,15 @@ async fn mock_aws(seen: Arc<Mutex<Vec<String>>>) -> String {
         let result = format!("<AssumeRoleResult><Credentials>{credentials}</Credentials></AssumeRoleResult>");
         (http::StatusCode::OK, format!("<AssumeRoleResponse>{result}</AssumeRoleResponse>"))
     };
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, Router::new().route("/", post(answer))).into_future());
-    url
+    Listener::start(Router::new().fallback(answer)).await
 }
 
 #[tokio::test]
 async fn each_tenant_is_read_under_its_own_session_which_is_assumed_once() {
     let seen = Arc::default();
+    let aws = mock_aws(Arc::clone(&seen)).await;
     let config = sdk_config("eu-west-1".into(), Credentials::new("own", "secret", None, None, "test"));
-    let config = config.endpoint_url(mock_aws(Arc::clone(&seen)).await).build();
+    let config = config.endpoint_url(&aws.url).build();
     let own = Table::new(aws_sdk_dynamodb::Client::new(&config), "audit");
     assert!(NarrowedTables::new(&config, own.clone(), "reader".into()).is_err());
     let tables = NarrowedTables::new(&config, own, "arn:aws:iam::123456789012:role/reader".into()).unwrap();
@@ -135,4 +176,17 @@ async fn each_tenant_is_read_under_its_own_session_which_is_assumed_once() {
     let assumes = |tenant: &str| format!("own assumes {}", reader_policy(TABLE_ARN, &tenant.parse().unwrap()));
     let (acme, other) = ("tenant-acme reads", "tenant-other reads");
     assert_eq!(*seen.lock(), [&assumes("acme"), acme, &assumes("other"), other, acme, "own reads", &assumes("denied")]);
+
+    seen.lock().clear();
+    assert!(Bucket::new(&config, "data".into()).for_tenant(&"acme".parse().unwrap()).is_none());
+    let bucket = Bucket::narrowed(&config, "data".into(), "arn:aws:iam::123456789012:role/reader".into()).unwrap();
+    let of = |tenant: &str| bucket.for_tenant(&tenant.parse().unwrap()).unwrap();
+    of("unread");
+    for tenant in ["acme", "other", "acme"] {
+        of(tenant).get_range("key", 0..2).await.unwrap();
+    }
+    of("denied").get("key").await.unwrap_err();
+
+    let assumes = |tenant: &str| format!("own assumes {}", bucket_reader_policy(BUCKET_ARN, &tenant.parse().unwrap()));
+    assert_eq!(*seen.lock(), [&assumes("acme"), acme, &assumes("other"), other, acme, &assumes("denied")]);
 }

@@ -1,4 +1,4 @@
-//! The S3 code against a bucket that gives its listings two entries at a time, as S3 may.
+//! The S3 code against a bucket that gives its listings two entries at a time, as S3 may, and that denies reads.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -6,7 +6,7 @@ use aws_sdk_dynamodb::config::Credentials;
 use axum::{Router, extract::Query};
 use http::{Method, StatusCode, Uri};
 use indelible_platform::{
-    Objects,
+    Error, Objects,
     aws::{Bucket, sdk_config},
 };
 use indelible_tests::Listener;
@@ -55,12 +55,15 @@ fn list_current(all: &[(&str, &str)], params: &Params) -> String {
     format!("<ListBucketResult>{body}</ListBucketResult>")
 }
 
+/// It denies every read but that of a version, and listings of `q/`.
 async fn bucket_of(versions: Versions) -> (Bucket, Listener) {
     let answer = async move |method: Method, uri: Uri, Query(params): Query<Params>| {
         let mut all = versions.lock();
         if method == Method::DELETE {
             all.retain(|(key, id)| !(uri.path().ends_with(key) && *id == params["versionId"]));
             (StatusCode::NO_CONTENT, String::new())
+        } else if params.get("prefix").map_or(!params.contains_key("versionId"), |prefix| prefix.starts_with("q/")) {
+            (StatusCode::FORBIDDEN, "<Error><Code>AccessDenied</Code></Error>".into())
         } else if params.contains_key("versions") {
             (StatusCode::OK, list_versions(&all, &params))
         } else if params.contains_key("list-type") {
@@ -89,4 +92,18 @@ async fn listings_first_versions_and_deletes_are_whole_across_short_pages() {
     assert_eq!(bucket.get_first_version("p/a").await.unwrap().unwrap(), "v1");
     bucket.delete("p/a").await.unwrap();
     assert_eq!(*versions.lock(), others);
+}
+
+#[tokio::test]
+async fn a_denied_read_means_missing_only_if_a_listing_agrees() {
+    let versions = vec![("p/a", "v1"), ("p/bc", "v1"), ("p/d", "d1"), ("p/d", "v1")];
+    let (bucket, _listener) = bucket_of(Arc::new(Mutex::new(versions))).await;
+
+    for missing in ["p/b", "p/d", "p/z"] {
+        assert_eq!(bucket.get_range(missing, 0..8).await.unwrap(), None, "{missing}");
+    }
+    for denied in ["p/a", "q/a"] {
+        let outcome = bucket.get_range(denied, 0..8).await;
+        assert!(matches!(&outcome, Err(Error::Refused(cause)) if cause.starts_with("GetObject")), "{outcome:?}");
+    }
 }

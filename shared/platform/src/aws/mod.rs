@@ -16,7 +16,7 @@ use aws_smithy_runtime_api::client::behavior_version::BehaviorVersion;
 use aws_smithy_types::{retry::RetryConfig, timeout::TimeoutConfig};
 use aws_types::{SdkConfig, region::Region, sdk_config::Builder};
 
-pub use narrowed::{NarrowedTables, reader_policy};
+pub use narrowed::{NarrowedTables, bucket_reader_policy, reader_policy};
 pub use s3::Bucket;
 pub use sqs::queue_of_arn;
 
@@ -61,14 +61,18 @@ pub fn sdk_config_from_env() -> Result<SdkConfig> {
 pub fn platform_from_env() -> Result<Platform> {
     let config = sdk_config_from_env()?;
     let table = Table::new(aws_sdk_dynamodb::Client::new(&config), required("INDELIBLE_TABLE")?);
-    let own_buckets = vec![required("INDELIBLE_DATA_BUCKET")?, required("INDELIBLE_PIN_BUCKET")?];
+    let (data, pins) = (required("INDELIBLE_DATA_BUCKET")?, required("INDELIBLE_PIN_BUCKET")?);
+    let (own_buckets, reader_role) = (vec![data.clone(), pins.clone()], setting("INDELIBLE_READER_ROLE"));
     Ok(Platform {
-        tables: match setting("INDELIBLE_READER_ROLE") {
+        tables: match reader_role.clone() {
             Some(role) => Arc::new(NarrowedTables::new(&config, table, role)?),
             None => Arc::new(table),
         },
-        data: Arc::new(Bucket::new(&config, required("INDELIBLE_DATA_BUCKET")?)),
-        pins: Arc::new(Bucket::new(&config, required("INDELIBLE_PIN_BUCKET")?)),
+        data: Arc::new(match reader_role {
+            Some(role) => Bucket::narrowed(&config, data, role)?,
+            None => Bucket::new(&config, data),
+        }),
+        pins: Arc::new(Bucket::new(&config, pins)),
         queues: Arc::new(sqs::Sqs::new(&config)),
         keys: Arc::new(kms::AwsKeys::new(&config)),
         egress: Arc::new(Guard::default()),

@@ -1,4 +1,4 @@
-use std::{ops::Range, time::Duration};
+use std::{ops::Range, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use aws_sdk_s3::{
@@ -10,8 +10,9 @@ use aws_sdk_s3::{
 };
 use aws_types::SdkConfig;
 use bytes::Bytes;
+use indelible_proof::TenantId;
 
-use super::{Lazy, lazy};
+use super::{Lazy, lazy, narrowed::Narrowed};
 use crate::{Error, Objects, Result};
 
 /// Pages of versions read for one answer. Only deliberate flooding of a key gets near it.
@@ -20,6 +21,7 @@ const MAX_VERSION_PAGES: usize = 100;
 pub struct Bucket {
     client: Lazy<Client>,
     name: String,
+    tenants: Option<Narrowed<Arc<dyn Objects>>>,
 }
 
 /// Where a listing of versions goes on: a key, and a version of it.
@@ -31,10 +33,16 @@ impl Bucket {
             let on_emulator = config.endpoint_url().is_some();
             Client::from_conf(aws_sdk_s3::config::Builder::from(config).force_path_style(on_emulator).build())
         };
-        Self { client: lazy(config, client), name }
+        Self { client: lazy(config, client), name, tenants: None }
+    }
+
+    /// A bucket whose tenants' logs are each read under a session of this role that reaches no other.
+    pub fn narrowed(config: &SdkConfig, name: String, role_arn: String) -> Result<Self> {
+        Ok(Self { tenants: Some(Narrowed::to_bucket(config, role_arn, &name)?), ..Self::new(config, name) })
     }
 
     async fn read(&self, key: &str, version: Option<String>, range: Option<String>) -> Result<Option<Bytes>> {
+        let is_of_a_version = version.is_some();
         match self.client.get_object().bucket(&self.name).key(key).set_version_id(version).set_range(range).send().await
         {
             Ok(reply) => match reply.body.collect().await {
@@ -43,6 +51,14 @@ impl Bucket {
             },
             Err(error) if error.code() == Some("NoSuchKey") => Ok(None),
             Err(error) if error.code() == Some("InvalidRange") => Ok(Some(Bytes::new())),
+            // S3 says this of a missing object too, to a caller who may list only some folders.
+            Err(error) if error.code() == Some("AccessDenied") && !is_of_a_version => {
+                match self.list(key, None, 1).await {
+                    Ok(keys) if keys.first().is_none_or(|first| first != key) => Ok(None),
+                    Ok(_) | Err(Error::Refused(_)) => Err(Error::from_sdk("GetObject", &error)),
+                    Err(passing) => Err(passing),
+                }
+            }
             Err(error) => Err(Error::from_sdk("GetObject", &error)),
         }
     }
@@ -164,5 +180,9 @@ impl Objects for Bucket {
         let presigning = PresigningConfig::expires_in(lifetime).map_err(|error| Error::Refused(error.to_string()))?;
         let request = self.client.get_object().bucket(&self.name).key(key).presigned(presigning).await;
         Ok(Some(request.map_err(|error| Error::from_sdk("GetObject", &error))?.uri().to_owned()))
+    }
+
+    fn for_tenant(&self, tenant: &TenantId) -> Option<Arc<dyn Objects>> {
+        Some(self.tenants.as_ref()?.client(tenant, |config| Arc::new(Self::new(config, self.name.clone()))))
     }
 }
