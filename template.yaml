@@ -31,6 +31,22 @@ Parameters:
     Description: How long an announced purge or erasure waits.
     Default: 7
     MinValue: 0
+  SealAfterMinutes:
+    Type: String
+    Description: If set, events are also sealed into Parquet segments once they are this old, however few they are.
+    Default: ""
+    AllowedPattern: "[0-9]{0,7}"
+  QueryMemoryMb:
+    Type: Number
+    Description: Lambda gives searches a core for each 1,769 MB. The default is the most that a new account may have.
+    Default: 3008
+    MinValue: 512
+    MaxValue: 10240
+  OldIndexes:
+    Type: Number
+    Description: Only for a stack that release 0.1 made. Upgrade it with 5, then lower this by one in each deployment.
+    Default: 0
+    AllowedValues: [0, 1, 2, 3, 4, 5]
   PinLockMode:
     Type: String
     Description: The Object Lock mode of pinned checkpoints. Nobody can lift COMPLIANCE, not even the account's root user.
@@ -95,6 +111,11 @@ Conditions:
   UsesSlotB: !Equals [!Ref SigningKeySlot, B]
   HasTenantBuckets: !Not [!Equals [!Ref TenantBucketObjects, ""]]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  KeepsIndex5: !Equals [!Ref OldIndexes, "5"]
+  KeepsIndex4: !Or [!Condition KeepsIndex5, !Equals [!Ref OldIndexes, "4"]]
+  KeepsIndex3: !Or [!Condition KeepsIndex4, !Equals [!Ref OldIndexes, "3"]]
+  KeepsIndex2: !Or [!Condition KeepsIndex3, !Equals [!Ref OldIndexes, "2"]]
+  KeepsIndex1: !Or [!Condition KeepsIndex2, !Equals [!Ref OldIndexes, "1"]]
 
 Globals:
   Function:
@@ -130,6 +151,7 @@ Globals:
         INDELIBLE_MANIFEST_KEY_RETIRED: !Ref RetiredManifestKeys
         INDELIBLE_FULL_CHECK_DAYS: !Ref FullCheckDays
         INDELIBLE_REMOVAL_DELAY_DAYS: !Ref RemovalDelayDays
+        INDELIBLE_SEAL_AFTER_MINUTES: !Ref SealAfterMinutes
         INDELIBLE_TENANT_BUCKETS: !Ref TenantBuckets
         INDELIBLE_FRAME_ANCESTORS: !Ref FrameAncestors
         INDELIBLE_ALLOW_PRIVATE_DESTINATIONS: !Ref AllowPrivateDestinations
@@ -196,6 +218,7 @@ Resources:
       BuildProperties: {Binary: query}
     Properties:
       Role: !GetAtt QueryRole.Arn
+      MemorySize: !Ref QueryMemoryMb
       Environment:
         Variables:
           INDELIBLE_READER_ROLE: !GetAtt ReaderRole.Arn
@@ -421,28 +444,44 @@ Resources:
       AttributeDefinitions:
         - {AttributeName: pk, AttributeType: S}
         - {AttributeName: sk, AttributeType: S}
-        - {AttributeName: ix_sort, AttributeType: S}
-        - {AttributeName: ix_time, AttributeType: S}
-        - {AttributeName: ix_actor, AttributeType: S}
-        - {AttributeName: ix_action, AttributeType: S}
-        - {AttributeName: ix_target, AttributeType: S}
-        - {AttributeName: ix_project, AttributeType: S}
-      GlobalSecondaryIndexes:
-        - IndexName: time
-          KeySchema: [{AttributeName: ix_time, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
-          Projection: {ProjectionType: KEYS_ONLY}
-        - IndexName: actor
-          KeySchema: [{AttributeName: ix_actor, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
-          Projection: {ProjectionType: KEYS_ONLY}
-        - IndexName: action
-          KeySchema: [{AttributeName: ix_action, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
-          Projection: {ProjectionType: KEYS_ONLY}
-        - IndexName: target
-          KeySchema: [{AttributeName: ix_target, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
-          Projection: {ProjectionType: KEYS_ONLY}
-        - IndexName: project
-          KeySchema: [{AttributeName: ix_project, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
-          Projection: {ProjectionType: KEYS_ONLY}
+        - !If [KeepsIndex1, {AttributeName: ix_sort, AttributeType: S}, !Ref AWS::NoValue]
+        - !If [KeepsIndex5, {AttributeName: ix_time, AttributeType: S}, !Ref AWS::NoValue]
+        - !If [KeepsIndex4, {AttributeName: ix_actor, AttributeType: S}, !Ref AWS::NoValue]
+        - !If [KeepsIndex3, {AttributeName: ix_action, AttributeType: S}, !Ref AWS::NoValue]
+        - !If [KeepsIndex2, {AttributeName: ix_target, AttributeType: S}, !Ref AWS::NoValue]
+        - !If [KeepsIndex1, {AttributeName: ix_project, AttributeType: S}, !Ref AWS::NoValue]
+      # Nothing fills or reads these. They are here because CloudFormation removes only one index in an update.
+      GlobalSecondaryIndexes: !If
+        - KeepsIndex1
+        -
+          - !If
+            - KeepsIndex5
+            - IndexName: time
+              KeySchema: [{AttributeName: ix_time, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
+              Projection: {ProjectionType: KEYS_ONLY}
+            - !Ref AWS::NoValue
+          - !If
+            - KeepsIndex4
+            - IndexName: actor
+              KeySchema: [{AttributeName: ix_actor, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
+              Projection: {ProjectionType: KEYS_ONLY}
+            - !Ref AWS::NoValue
+          - !If
+            - KeepsIndex3
+            - IndexName: action
+              KeySchema: [{AttributeName: ix_action, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
+              Projection: {ProjectionType: KEYS_ONLY}
+            - !Ref AWS::NoValue
+          - !If
+            - KeepsIndex2
+            - IndexName: target
+              KeySchema: [{AttributeName: ix_target, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
+              Projection: {ProjectionType: KEYS_ONLY}
+            - !Ref AWS::NoValue
+          - IndexName: project
+            KeySchema: [{AttributeName: ix_project, KeyType: HASH}, {AttributeName: ix_sort, KeyType: RANGE}]
+            Projection: {ProjectionType: KEYS_ONLY}
+        - !Ref AWS::NoValue
 
   DataBucket:
     Type: AWS::S3::Bucket
@@ -452,6 +491,8 @@ Resources:
       VersioningConfiguration: {Status: Enabled}
       PublicAccessBlockConfiguration:
         {BlockPublicAcls: true, BlockPublicPolicy: true, IgnorePublicAcls: true, RestrictPublicBuckets: true}
+      # No rule moves or expires segments/ or catalogue/. Searches read them at once, an older version is what repairs
+      # a damaged file, and the retention job deletes every version of a file that it replaces.
       LifecycleConfiguration:
         Rules:
           # Longer than a message can wait in the overflow queue and then its dead-letter queue, 14 days each.
@@ -853,9 +894,24 @@ Resources:
             Action: dynamodb:UpdateItem
             Resource: !GetAtt Table.Arn
             Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#head"]}}
+          # A commit wakes the forwarders and, when the tail is long enough to be sealed, the verifier.
           - Effect: Allow
             Action: sqs:SendMessage
-            Resource: !GetAtt ForwardQueue.Arn
+            Resource: [!GetAtt ForwardQueue.Arn, !GetAtt VerifyQueue.Arn]
+
+  # That item says which catalogue is current, and where the tail begins.
+  OnlyRetentionSeals:
+    Type: AWS::IAM::Policy
+    Properties:
+      PolicyName: OnlyRetentionSeals
+      Roles: [!Ref IngestRole, !Ref PolicyRole, !Ref AdminRole, !Ref VerifyRole, !Ref ForwardRole, !Ref ExportRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Deny
+            Action: dynamodb:PutItem
+            Resource: !GetAtt Table.Arn
+            Condition: {"ForAnyValue:StringLike": {"dynamodb:LeadingKeys": ["*#sealed"]}}
 
   ReadGrants:
     Type: AWS::IAM::Policy
@@ -883,17 +939,21 @@ Resources:
             Action: s3:ListBucket
             Resource: !GetAtt DataBucket.Arn
 
-  ReadArchive:
+  # archive/ is release 0.1's, and is read until the retention job has rewritten it.
+  ReadSealedEvents:
     Type: AWS::IAM::Policy
     Properties:
-      PolicyName: ReadArchive
-      Roles: [!Ref VerifyRole, !Ref ForwardRole, !Ref ExportRole, !Ref RetentionRole]
+      PolicyName: ReadSealedEvents
+      Roles: [!Ref ReaderRole, !Ref AdminRole, !Ref VerifyRole, !Ref ForwardRole, !Ref ExportRole, !Ref RetentionRole]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
             Action: s3:GetObject
-            Resource: !Sub ${DataBucket.Arn}/archive/*
+            Resource:
+              - !Sub ${DataBucket.Arn}/segments/*
+              - !Sub ${DataBucket.Arn}/catalogue/*
+              - !Sub ${DataBucket.Arn}/archive/*
 
   ReadEvidence:
     Type: AWS::IAM::Policy
@@ -919,9 +979,6 @@ Resources:
               - !If [UsesSlotA, !GetAtt CheckpointKeyA.Arn, !GetAtt CheckpointKeyB.Arn]
               - !If [UsesSlotA, !GetAtt RemovalKeyA.Arn, !GetAtt RemovalKeyB.Arn]
               - !If [UsesSlotA, !GetAtt ManifestKeyA.Arn, !GetAtt ManifestKeyB.Arn]
-          - Effect: Allow
-            Action: sqs:SendMessage
-            Resource: !GetAtt VerifyQueue.Arn
 
   SealDestinations:
     Type: AWS::IAM::Policy
@@ -1004,9 +1061,11 @@ Resources:
         Statement:
           - Effect: Allow
             Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query]
-            Resource:
-              - !GetAtt Table.Arn
-              - !Sub ${Table.Arn}/index/*
+            Resource: !GetAtt Table.Arn
+          - Effect: Allow
+            Action: s3:ListBucket
+            Resource: !GetAtt DataBucket.Arn
+            Condition: {StringLike: {"s3:prefix": [segments/*, catalogue/*, archive/*]}}
 
   PolicyOnly:
     Type: AWS::IAM::Policy
@@ -1033,9 +1092,6 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
-            Action: dynamodb:BatchGetItem
-            Resource: !GetAtt Table.Arn
           - Effect: Allow
             Action: dynamodb:DeleteItem
             Resource: !GetAtt Table.Arn
@@ -1078,6 +1134,9 @@ Resources:
           - Effect: Allow
             Action: s3:PutObject
             Resource: !Sub ${DataBucket.Arn}/tiles/*
+          - Effect: Allow
+            Action: sqs:SendMessage
+            Resource: !GetAtt RetentionQueue.Arn
 
   ForwardOnly:
     Type: AWS::IAM::Policy
@@ -1140,24 +1199,38 @@ Resources:
             Action: kms:Sign
             Resource: !If [UsesSlotA, !GetAtt RemovalKeyA.Arn, !GetAtt RemovalKeyB.Arn]
           - Effect: Allow
-            Action: [dynamodb:BatchGetItem, dynamodb:BatchWriteItem, dynamodb:DeleteItem, dynamodb:ConditionCheckItem]
+            Action: dynamodb:ConditionCheckItem
             Resource: !GetAtt Table.Arn
+          # Sealed blocks, and the counts that release 0.1 kept.
+          - Effect: Allow
+            Action: dynamodb:BatchWriteItem
+            Resource: !GetAtt Table.Arn
+            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#log#*", "*#facets", "*#facet_views"]}}
+          - Effect: Allow
+            Action: dynamodb:DeleteItem
+            Resource: !GetAtt Table.Arn
+            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#open-erasures"]}}
           - Effect: Allow
             Action: [s3:PutObject, s3:DeleteObjectVersion]
-            Resource: !Sub ${DataBucket.Arn}/archive/*
+            Resource:
+              - !Sub ${DataBucket.Arn}/segments/*
+              - !Sub ${DataBucket.Arn}/catalogue/*
+          # Events that a restore of the table lost. No role can delete them.
           - Effect: Allow
-            Action: [s3:GetObject, s3:PutObject, s3:DeleteObjectVersion]
-            Resource: !Sub ${DataBucket.Arn}/facets/*
+            Action: [s3:GetObject, s3:PutObject]
+            Resource: !Sub ${DataBucket.Arn}/lost/*
           - Effect: Allow
             Action: s3:DeleteObjectVersion
             Resource:
+              - !Sub ${DataBucket.Arn}/archive/*
+              - !Sub ${DataBucket.Arn}/facets/*
               - !Sub ${DataBucket.Arn}/exports/*
               - !Sub ${DataBucket.Arn}/dead-letters/*
               - !Sub ${DataBucket.Arn}/overflow/*
           - Effect: Allow
             Action: s3:ListBucketVersions
             Resource: !GetAtt DataBucket.Arn
-            Condition: {StringLike: {"s3:prefix": [archive/*, facets/*, exports/*, dead-letters/*, overflow/*]}}
+            Condition: {StringLike: {"s3:prefix": [segments/*, catalogue/*, archive/*, facets/*, exports/*, dead-letters/*, overflow/*]}}
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetentionQueue.Arn
@@ -1268,6 +1341,23 @@ Resources:
       ComparisonOperator: GreaterThanThreshold
       Threshold: 600
       TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  # The threshold is a quarter of the tail at which searches answer 503. The metric comes once a schedule, which may be
+  # less often than the period, so the alarm keeps its state in between.
+  UnsealedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: For half an hour a log has had many events that are not sealed. Its searches slow down, and then stop.
+      Namespace: Indelible
+      MetricName: UnsealedEvents
+      Dimensions: [{Name: Deployment, Value: !Ref DeploymentName}]
+      Statistic: Minimum
+      Period: 900
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 32768
+      TreatMissingData: ignore
       AlarmActions: [!Ref AlarmTopic]
 
   ForwarderLagAlarm:
@@ -1437,6 +1527,8 @@ Resources:
             ["AWS/DynamoDB", "ConsumedReadCapacityUnits", "TableName", "${Table}"],
             ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${Table}"],
             ["AWS/DynamoDB", "TransactionConflict", "TableName", "${Table}"]]}},
+          {"type": "metric", "width": 8, "properties": {"title": "Longest unsealed tail", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
+            ["Indelible", "UnsealedEvents", "Deployment", "${DeploymentName}"]]}},
           {"type": "metric", "width": 8, "properties": {"title": "Forwarder lag", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
             ["Indelible", "ForwarderLagSeconds", "Deployment", "${DeploymentName}"]]}},
           {"type": "metric", "width": 8, "properties": {"title": "Forwarder faults", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [

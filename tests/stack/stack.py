@@ -9,6 +9,7 @@ import sys
 import time
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +24,14 @@ REGION = "us-east-1"
 FUNCTIONS = ["ingest", "query", "policy", "admin", "verify", "forward", "export", "retention"]
 ERASURES = "/v1/audit/erasures"
 BUILD = ROOT / ".aws-sam/build"
-# Schedules are slowed so that none runs unless a test fires it. Receivers are on loopback.
+# Schedules are slowed so that none runs unless a test fires it. Receivers are on loopback. The retention job seals
+# whatever it finds, so that small logs have segments too.
 PARAMETERS = {
     "DeploymentName": DEPLOYMENT,
     "ScheduleMinutes": "60",
     "AllowPrivateDestinations": "true",
     "RemovalDelayDays": "0",
+    "SealAfterMinutes": "0",
     "TenantBuckets": "globex=globex-logs,initech=initech-logs",
     "TenantBucketObjects": "arn:aws:s3:::globex-logs/*,arn:aws:s3:::initech-logs/*",
 }
@@ -41,9 +44,20 @@ def handle(event, context):
 """
 
 
+@dataclass(frozen=True)
+class Release:
+    """A checkout in which `sam build` has run, and the parameters for its template."""
+
+    folder: Path
+    parameters: dict[str, str]
+
+
+CURRENT = Release(ROOT, PARAMETERS)
+
+
 class Stack:
-    def __init__(self, endpoint: str, env: dict[str, str], journal: Path) -> None:
-        self.endpoint, self.env, self.journal = endpoint, env, journal
+    def __init__(self, endpoint: str, env: dict[str, str], journal: Path, release: Release) -> None:
+        self.endpoint, self.env, self.journal, self.release = endpoint, env, journal, release
         self.operator = boto3.Session("test", "test", region_name=REGION)
         self.clients: dict[str | tuple[str, str], Any] = {}
         self.sessions: dict[str, Any] = {}
@@ -59,10 +73,10 @@ class Stack:
         return self.clients[service]
 
     def sam(self, *arguments: str) -> str:
-        return run("sam", *arguments, "--stack-name", NAME, "--region", REGION, env=self.env)
+        return run("sam", *arguments, "--stack-name", NAME, "--region", REGION, env=self.env, cwd=self.release.folder)
 
     def deploy(self, **changed: str) -> None:
-        overrides = [f"{name}={value}" for name, value in (PARAMETERS | changed).items()]
+        overrides = [f"{name}={value}" for name, value in (self.release.parameters | changed).items()]
         self.sam("deploy", "--no-confirm-changeset", "--no-progressbar", "--parameter-overrides", *overrides)
         formation = self.aws("cloudformation")
         pages = formation.get_paginator("list_stack_resources").paginate(StackName=NAME)
@@ -178,7 +192,7 @@ class Stack:
         return list(self.aws("s3").list_object_versions(Bucket=bucket, Prefix=prefix).get("Versions", []))
 
     def rows(self, tenant: Api) -> list[int]:
-        """The positions, below 256, that are in the table."""
+        """The positions, below 256, at which the table's blocks begin."""
         page = self.aws("dynamodb").query(
             TableName=self.ids["Table"],
             KeyConditionExpression="pk = :pk",
@@ -186,15 +200,33 @@ class Stack:
         )
         return [int(item["sk"]["S"]) for item in page["Items"]]
 
+    def segments(self, tenant: Api) -> list[range]:
+        """The positions in each of its Parquet files."""
+        names = (key.rsplit("/", 1)[1] for key in self.keys(self.ids["DataBucket"], f"segments/{tenant.tenant}/"))
+        return [range(int(first), int(last) + 1) for first, last, *_ in (name.split("-") for name in names)]
+
+    def seal(self, tenant: Api, through_seq: int) -> None:
+        """Waits for the tenant's rows to leave the table. They stay active."""
+
+        def has_sealed() -> bool:
+            self.fire_schedule("retention")
+            time.sleep(2)
+            return all(seq > through_seq for seq in self.rows(tenant))
+
+        tenant.change("POST", "/v1/audit/checkpoints")
+        eventually(has_sealed, "the rows to be sealed")
+
     def archive(self, tenant: Api, through_seq: int) -> None:
-        """Ends the tenant's active period, and waits for its rows to leave the table."""
+        """Ends the tenant's active period, and waits until these rows are archived."""
         tenant.change("POST", "/v1/audit/checkpoints")
         tenant.change("PUT", "/v1/audit/retention", {"active_days": 0})
-        eventually(lambda: all(seq > through_seq for seq in self.rows(tenant)), "the rows to be archived")
+        eventually(lambda: tenant.get("/v1/audit/retention/status")["archived_before"] > through_seq, "the archive")
 
     def erase(self, tenant: Api, actor: str) -> None:
+        self.carry_out(tenant, tenant.expect(202, "POST", ERASURES, {"actor_id": actor, "reason": "asked"}))
+
+    def carry_out(self, tenant: Api, erasure: Json) -> None:
         """Each step of an erasure waits for a checkpoint and the next schedule, so this keeps giving both."""
-        erasure = tenant.expect(202, "POST", ERASURES, {"actor_id": actor, "reason": "asked"})
 
         def has_ended() -> bool:
             tenant.change("POST", "/v1/audit/checkpoints")
@@ -233,8 +265,8 @@ class Stack:
 
 
 @contextlib.contextmanager
-def deployed(folder: Path) -> Iterator[Stack]:
-    assert (BUILD / "template.yaml").exists(), "run .ci/build-functions or `sam build` first"
+def deployed(folder: Path, release: Release = CURRENT) -> Iterator[Stack]:
+    assert (release.folder / ".aws-sam/build/template.yaml").exists(), "run .ci/build-functions or `sam build` first"
     port = free_port()
     endpoint, journal = f"http://127.0.0.1:{port}", folder / "iam.ndjson"
     journal.touch()
@@ -252,4 +284,4 @@ def deployed(folder: Path) -> Iterator[Stack]:
     settings = {"AUTH": "true", "BIND_HOST": "127.0.0.1", "GATEWAY_PORT": str(port), "IAM_JOURNAL": str(journal)}
     settings |= {"SFTP_ENABLED": "0", "IOT_MTLS_ENABLED": "0", "MINISTACK_HOST": "127.0.0.1"}
     with listening([sys.executable, Path(__file__).with_name("emulator.py")], port, env | settings, folder / "log"):
-        yield Stack(endpoint, env, journal)
+        yield Stack(endpoint, env, journal, release)

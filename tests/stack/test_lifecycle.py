@@ -1,4 +1,4 @@
-"""The stack only: the archive, erasure, exports to a second bucket, parked requests, and deleting the stack."""
+"""The stack only: sealing, the archive, erasure, exports to a second bucket, parked requests, deleting the stack."""
 
 import json
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from api import EVENTS, EXPORTS, event
 from processes import eventually
-from stack import NAME
+from stack import ERASURES, NAME
 
 
 def exported_to(stack, store, export, folder):
@@ -16,13 +16,61 @@ def exported_to(stack, store, export, folder):
     return "".join(file.read_text() for file in folder.glob("events*.ndjson"))
 
 
+def test_a_long_tail_is_sealed_without_a_schedule_and_searched_in_the_bucket(stack):
+    tenant = stack.root.new_tenant()
+    [rare] = tenant.record(event("doc.shredded", outcome="failure", metadata={"note": "needle"}))
+    for _ in range(4):
+        tenant.record(*[event()] * 1000)
+    assert stack.segments(tenant) == []
+    tenant.record(*[event()] * 100)
+    eventually(lambda: not stack.rows(tenant), "the blocks to be deleted")
+    assert stack.segments(tenant) == [range(4102)]
+
+    [newest] = tenant.record(event("doc.shredded"))
+    reader = tenant.new_key(role="reader")
+    assert [record["id"] for record in reader.pages(EVENTS, action="doc.shredded")] == [newest["id"], rare["id"]]
+    for filters in ({"outcome": "failure"}, {"q": "needle"}):
+        assert [record["hash"] for record in reader.pages(EVENTS, **filters)] == [rare["hash"]]
+    assert reader.get(f"{EVENTS}/{rare['id']}")["hash"] == rare["hash"]
+    commonest = reader.get("/v1/audit/facets")["actions"][0]
+    assert (commonest["value"], commonest["count"]) == ("doc.approved", 4100)
+    assert tenant.verify()["verified"]
+
+
+def test_small_segments_are_merged_and_then_erased_from_with_no_version_left(stack):
+    tenant, data = stack.root.new_tenant(), stack.ids["DataBucket"]
+
+    def stored():
+        return [version["Key"] for version in stack.versions(data, f"segments/{tenant.tenant}/")]
+
+    def found(actor):
+        return [record["seq"] for record in tenant.pages(EVENTS, actor_id=actor, order="asc")]
+
+    for _ in range(4):
+        ann, bob = tenant.record(event(actor="ann@example.com"), event(actor="bob@example.com"))
+        stack.seal(tenant, bob["seq"])
+        assert found("ann@example.com")[-1] == ann["seq"]
+    [merged] = eventually(lambda: keys if len(keys := stored()) == 1 else None, "the merge")
+    assert stack.segments(tenant) == [range(9)]
+    assert found("ann@example.com") == [1, 3, 5, 7]
+    # The admin function looks the event up in the segment.
+    erasure = tenant.expect(202, "POST", ERASURES, {"ids": [bob["id"]], "reason": "asked"})
+    stack.carry_out(tenant, erasure)
+
+    stack.erase(tenant, "ann@example.com")
+    assert (found("ann@example.com"), found("bob@example.com")) == ([], [2, 4, 6])
+    assert merged not in stored()
+    eventually(lambda: stored() == stack.keys(data, f"segments/{tenant.tenant}/"), "older versions to go")
+    assert "salt" not in tenant.get(f"{EVENTS}/{ann['id']}")
+    assert tenant.verify()["verified"]
+    assert any("UnsealedEvents" in line for line in stack.own_logs())
+
+
 def test_archived_events_are_exported_to_a_second_bucket_and_can_be_erased(stack, tmp_path):
     tenant, data = stack.root.new_tenant(), stack.ids["DataBucket"]
     receipts = tenant.record(event(actor="ann@example.com"), event(actor="bob@example.com"))
-    stack.fire_schedule("retention")
-    eventually(lambda: stack.keys(data, f"facets/{tenant.tenant}/"), "the facets")
     stack.archive(tenant, 2)
-    assert stack.keys(data, f"archive/{tenant.tenant}/")
+    assert 2 in stack.segments(tenant)[0]
     assert tenant.pages(EVENTS, action="doc.approved") == []
     assert all(record["seq"] > 2 for record in tenant.get(EVENTS, from_seq=0)["data"])
     assert tenant.verify()["verified"]

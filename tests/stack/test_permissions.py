@@ -21,8 +21,8 @@ MADE_BY_LAMBDA = {
 RARELY_USED = {
     # An append that keeps losing puts a hold on the head.
     "dynamodb:UpdateItem": {"IngestRole", "VerifyRole", "ExportRole", "RetentionRole"},
-    # It makes S3 answer 404 for a queued request that is gone.
-    "s3:ListBucket": {"IngestRole"},
+    # It tells a missing object from a denied one: a queued request that is gone, or a segment that was just merged.
+    "s3:ListBucket": {"IngestRole", "ReaderRole", "VerifyRole", "ForwardRole"},
     # A dead letter is taken back if an erasure overtook it.
     "s3:ListBucketVersions": {"ForwardRole"},
     "s3:DeleteObjectVersion": {"ForwardRole"},
@@ -37,17 +37,36 @@ def test_each_function_has_a_role_of_its_own(stack):
     assert len({stack.configuration(function)["Role"] for function in FUNCTIONS}) == len(FUNCTIONS)
 
 
-def test_only_retention_can_delete_or_update_an_event(stack):
+def test_only_retention_can_delete_a_block_and_nobody_can_update_one(stack):
     table = stack.ids["Table"]
     delete = {"TableName": table, "Key": ROW}
-    assert those_who_may(stack, "dynamodb", "delete_item", **delete) == ["retention"]
-    assert those_who_may(stack, "dynamodb", "transact_write_items", TransactItems=[{"Delete": delete}]) == ["retention"]
+    assert those_who_may(stack, "dynamodb", "delete_item", **delete) == []
+    assert those_who_may(stack, "dynamodb", "transact_write_items", TransactItems=[{"Delete": delete}]) == []
     batch = {table: [{"DeleteRequest": {"Key": ROW}}]}
     assert those_who_may(stack, "dynamodb", "batch_write_item", RequestItems=batch) == ["retention"]
-    assert those_who_may(stack, "dynamodb", "update_item", **delete, UpdateExpression="REMOVE ix_time") == []
-    segment = {"Bucket": stack.ids["DataBucket"], "Key": "archive/nobody/0"}
-    assert those_who_may(stack, "s3", "put_object", **segment) == ["retention"]
-    assert those_who_may(stack, "s3", "delete_object", **segment, VersionId="null") == ["retention"]
+    assert those_who_may(stack, "dynamodb", "update_item", **delete, UpdateExpression="REMOVE note") == []
+
+
+def test_only_retention_says_what_is_sealed(stack):
+    put = {"TableName": stack.ids["Table"], "Item": ROW | {"pk": {"S": "nobody#sealed"}}}
+    assert those_who_may(stack, "dynamodb", "put_item", **put) == ["retention"]
+    assert those_who_may(stack, "dynamodb", "transact_write_items", TransactItems=[{"Put": put}]) == ["retention"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "writers", "deleters"),
+    [
+        ("segments", ["retention"], ["retention"]),
+        ("catalogue", ["retention"], ["retention"]),
+        ("lost", ["retention"], []),
+        ("archive", [], ["retention"]),
+        ("facets", [], ["retention"]),
+    ],
+)
+def test_only_retention_changes_the_events_in_the_bucket(stack, folder, writers, deleters):
+    place = {"Bucket": stack.ids["DataBucket"], "Key": f"{folder}/nobody/0"}
+    assert those_who_may(stack, "s3", "put_object", **place) == writers
+    assert those_who_may(stack, "s3", "delete_object", **place, VersionId="null") == deleters
 
 
 def test_ingest_and_query_can_delete_nothing(stack):
@@ -78,6 +97,9 @@ def test_the_query_role_itself_reads_only_keys(stack):
     table = stack.ids["Table"]
     assert stack.may("query", "dynamodb", "get_item", TableName=table, Key=ROW | {"pk": {"S": "nobody#keys"}})
     assert not stack.may("query", "dynamodb", "get_item", TableName=table, Key=ROW)
+    segment = {"Bucket": stack.ids["DataBucket"], "Key": "segments/nobody/1"}
+    stack.aws("s3").put_object(**segment)
+    assert those_who_may(stack, "s3", "get_object", **segment) == ["admin", "verify", "forward", "export", "retention"]
     assert those_who_may(stack, "dynamodb", "scan", TableName=table, Limit=1) == []
 
 
@@ -110,8 +132,10 @@ def test_no_function_was_denied_anything(stack):
 @pytest.mark.last(0)
 def test_query_read_each_tenant_under_that_tenants_session(stack):
     reads = [decision for decision in stack.decisions() if decision["role"] == "ReaderRole"]
-    assert any("/index/" in read["resource"] for read in reads)
-    assert all(f"tenant-{key.split('#')[0]}" == read["session"] for read in reads for key in read["keys"])
+    keys = [(key.split("#")[0], read) for read in reads for key in read["keys"] or []]
+    objects = [(read["resource"].split("/")[2], read) for read in reads if read["action"] == "s3:GetObject"]
+    assert keys and objects
+    assert all(f"tenant-{tenant}" == read["session"] for tenant, read in keys + objects)
 
 
 @pytest.mark.last(0)

@@ -13,7 +13,7 @@ def seqs(api, **filters):
     return [record["seq"] for record in api.pages(EVENTS, limit=2, **filters)]
 
 
-def test_every_index_is_searched_and_paged(tenant):
+def test_filters_are_searched_and_paged(tenant):
     tenant.record(
         *(
             event(

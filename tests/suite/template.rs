@@ -125,21 +125,58 @@ fn a_message_stays_hidden_for_six_timeouts_of_its_consumer() {
     }
 }
 
-#[test]
-fn the_table_is_the_one_that_the_code_makes() {
-    fn keys(owner: &Yaml) -> Vec<(&str, &str)> {
-        let schema = owner["KeySchema"].as_vec().unwrap();
-        schema.iter().map(|key| (text(&key["AttributeName"]), text(&key["KeyType"]))).collect()
+fn keys(owner: &Yaml) -> Vec<(&str, &str)> {
+    let schema = owner["KeySchema"].as_vec().unwrap();
+    schema.iter().map(|key| (text(&key["AttributeName"]), text(&key["KeyType"]))).collect()
+}
+
+/// A value as CloudFormation has it when `OldIndexes` is `kept`. The condition `KeepsIndexN` holds from N up.
+fn with_old_indexes(value: &Yaml, kept: usize) -> Option<&Yaml> {
+    match value[0].as_str().and_then(|condition| condition.strip_prefix("KeepsIndex")) {
+        Some(least) => with_old_indexes(&value[if kept >= least.parse().unwrap() { 1 } else { 2 }], kept),
+        None => (value.as_str() != Some("AWS::NoValue")).then_some(value),
     }
+}
+
+#[test]
+fn a_new_table_is_the_one_that_the_code_makes() {
     let template = template();
     let table = &template["Resources"]["Table"]["Properties"];
     assert_eq!(keys(table), [(PARTITION, "HASH"), (SORT, "RANGE")]);
     assert_eq!(text(&table["TimeToLiveSpecification"]["AttributeName"]), EXPIRES);
-    assert!(table["AttributeDefinitions"].as_vec().unwrap().iter().all(|one| text(&one["AttributeType"]) == "S"));
-    let indexes = table["GlobalSecondaryIndexes"].as_vec().unwrap().iter();
-    let declared = indexes.map(|one| (text(&one["IndexName"]), keys(one), text(&one["Projection"]["ProjectionType"])));
-    let coded = Index::ALL.map(|one| (one.name(), vec![(one.attribute(), "HASH"), (INDEX_SORT, "RANGE")], "KEYS_ONLY"));
-    assert_eq!(declared.collect::<Vec<_>>(), coded);
+    assert_eq!(template["Parameters"]["OldIndexes"]["Default"].as_i64(), Some(0));
+    assert_eq!(with_old_indexes(&table["GlobalSecondaryIndexes"], 0), None);
+}
+
+/// CloudFormation refuses an update that removes two indexes, and DynamoDB an attribute that no key uses.
+#[test]
+fn the_indexes_of_release_0_1_go_one_at_a_time_with_their_attributes() {
+    let template = template();
+    for kept in 0..=Index::ALL.len() {
+        let list = |name: &str| {
+            let all = with_old_indexes(&template["Resources"]["Table"]["Properties"][name], kept);
+            all.into_iter().flat_map(|all| all.as_vec().unwrap()).filter_map(|one| with_old_indexes(one, kept))
+        };
+        let left = Index::ALL[Index::ALL.len() - kept..].iter();
+        let declared = list("GlobalSecondaryIndexes")
+            .map(|one| (text(&one["IndexName"]), keys(one), text(&one["Projection"]["ProjectionType"])));
+        let made = |one: &Index| (one.name(), vec![(one.attribute(), "HASH"), (INDEX_SORT, "RANGE")], "KEYS_ONLY");
+        assert_eq!(declared.collect::<Vec<_>>(), left.clone().map(made).collect::<Vec<_>>());
+        let defined =
+            list("AttributeDefinitions").map(|one| (text(&one["AttributeName"]), text(&one["AttributeType"])));
+        let used = left.flat_map(|one| [one.attribute(), INDEX_SORT]).chain([PARTITION, SORT]).map(|name| (name, "S"));
+        assert_eq!(defined.collect::<BTreeSet<_>>(), used.collect());
+    }
+}
+
+#[test]
+fn no_lifecycle_rule_moves_or_expires_anything_but_queued_requests() {
+    let template = template();
+    let rules = template["Resources"]["DataBucket"]["Properties"]["LifecycleConfiguration"]["Rules"].as_vec().unwrap();
+    for rule in rules.iter().filter(|rule| rule["Prefix"].as_str() != Some("overflow/")) {
+        let harmless = ["Id", "Status", "ExpiredObjectDeleteMarker", "AbortIncompleteMultipartUpload"];
+        assert!(rule.as_hash().unwrap().keys().all(|name| harmless.contains(&text(name))), "{rule:?}");
+    }
 }
 
 fn source_under(path: &Path) -> String {
@@ -162,7 +199,7 @@ fn every_metric_that_is_watched_is_one_that_the_code_names() {
     let alarmed = alarms.filter(|alarm| alarm["Namespace"].as_str() == Some("Indelible"));
     let charted = TEMPLATE.split(r#"["Indelible", ""#).skip(1).filter_map(|rest| rest.split('"').next());
     let watched: BTreeSet<_> = alarmed.map(|alarm| text(&alarm["MetricName"])).chain(charted).collect();
-    assert!(watched.contains("VerificationMismatches") && watched.contains("EventsRecorded"));
+    assert!(watched.contains("VerificationMismatches") && watched.contains("UnsealedEvents"));
     let unknown: Vec<_> = watched.iter().filter(|name| !source.contains(&format!("\"{name}\""))).collect();
     assert!(unknown.is_empty(), "{unknown:?}");
 }
@@ -170,7 +207,7 @@ fn every_metric_that_is_watched_is_one_that_the_code_names() {
 #[test]
 fn every_variable_that_the_functions_read_is_set() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
-    let source = ["lambda", "platform", "service"].map(|name| source_under(&folder.join(name))).concat();
+    let source = ["lambda", "log", "platform", "service"].map(|name| source_under(&folder.join(name))).concat();
     let names = source.split("\"INDELIBLE_").skip(1).filter_map(|rest| rest.split('"').next());
     let names: BTreeSet<_> =
         names.filter(|name| name.bytes().all(|one| one.is_ascii_uppercase() || one == b'_')).collect();
