@@ -100,6 +100,7 @@ struct Simulation {
 pub async fn simulate(seed: u64) -> Tally {
     let simulation = Simulation::new(seed).await;
     simulation.start_faults(seed);
+    simulation.trickle().await;
     for day in 0..DAYS {
         let writing = Cell::new(true);
         let callers = async {
@@ -140,7 +141,8 @@ impl Simulation {
         let world = World::with(seed, |config| {
             config.removal_delay = Duration::from_hours(1);
             // Most logs are sealed many times a day, and some only when they are archived.
-            config.seal_rows = [4, 8, 16, config.seal_rows][seed as usize % 4];
+            config.seal_rows = [8, 16, 32, config.seal_rows][seed as usize % 4];
+            config.seal_after = (seed % 4 < 3).then_some(Duration::ZERO);
         })
         .await;
         let (api, siem) = (world.tenant("acme").await, Arc::new(Mutex::new(Siem::default())));
@@ -188,6 +190,21 @@ impl Simulation {
             }
             fault
         });
+    }
+
+    /// Single events, each with time to be sealed alone, so that there are small segments to merge.
+    async fn trickle(&self) {
+        for n in 0..if self.world.config.seal_after.is_some() { 6 } else { 0 } {
+            let action = format!("sim.trickle.{n}");
+            let event = json!({"action": action, "actor": {"id": "usr_0", "name": name_in(&action)}});
+            let reply = self.api.post("/v1/audit/events", event).await;
+            if reply.status < 300 {
+                self.acknowledged.borrow_mut().insert(action, reply.json()["receipts"].get(0).cloned());
+            }
+            self.api.post("/v1/audit/checkpoints", json!({})).await;
+            _ = self.world.run_schedule(&functions::RETENTION).await;
+            self.world.consume(&self.world.app, QueueName::Retention).await;
+        }
     }
 
     async fn write(&self, day: u64, writer: usize) {

@@ -11,7 +11,7 @@ use indelible_tests::{Api, World, rows_in};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use serde_json::{Value, json};
 
-use crate::{removal_rig::key, search::record_random};
+use crate::{plain_search::record_random, removal_rig::key};
 
 const QUESTIONS: [&str; 12] = [
     "events?limit=1000",
@@ -244,7 +244,7 @@ async fn small_segments_are_merged_and_an_age_seals_a_quiet_log() {
         .versions
         .lock()
         .keys()
-        .filter(|key| key.starts_with("segments/") || key.starts_with("catalogue/"))
+        .filter(|key| key.starts_with("segments/acme/") || key.starts_with("catalogue/acme/"))
         .count();
     assert_eq!(stored, catalogue.segments.len() + 1, "nothing that was replaced is left");
     api.assert_verified().await;

@@ -12,10 +12,10 @@ async fn promises_hold_while_any_call_may_fail() {
 #[ignore = "large; CI runs it"]
 async fn promises_hold_over_more_seeds() {
     let mut tally = Tally::default();
-    for seed in 2..7 {
+    for seed in 2..10 {
         tally = tally + simulate(seed).await;
     }
     assert!(tally.erasures > 0 && tally.archivings > 0 && tally.purges > 0 && tally.merges > 0, "{tally:?}");
-    // Stored requests, and exports that outlast the erasure, are too rare to count on in five seeds.
+    // Stored requests, and exports that outlast the erasure, are too rare to count on in eight seeds.
     assert!(tally.parked > 0, "{tally:?}");
 }

@@ -20,7 +20,8 @@ pub(crate) const BATCH_BYTES: usize = 1 << 20;
 const BLOCK: &str = "block";
 /// Release 0.1 kept one record to an item, as text under this name.
 const RECORD: &str = "record";
-const ZSTD_LEVEL: i32 = 3;
+/// Most of what is left of a record is its hashes, so a higher level gains little.
+pub(crate) const ZSTD_LEVEL: i32 = 1;
 
 thread_local! {
     // Setting one up takes longer than a small block does.

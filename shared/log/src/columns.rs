@@ -101,6 +101,13 @@ impl Cells {
         })
     }
 
+    /// For each row, whether it has a value that `names` picks.
+    pub fn rows_naming(&self, rows: usize, names: &dyn Fn(&str) -> bool) -> Vec<bool> {
+        let mut is_named = vec![false; rows];
+        self.iter().filter(|(_, value)| names(value)).for_each(|(row, _)| is_named[row] = true);
+        is_named
+    }
+
     /// The value in each row of a column that is no list.
     pub fn by_row(&self) -> impl Iterator<Item = Option<&str>> {
         let mut values = self.iter().peekable();

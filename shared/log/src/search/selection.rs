@@ -22,6 +22,8 @@ pub enum Test {
     /// The column has this value, which is folded, in any letter case.
     Folded(Text, String),
     Within(Network),
+    /// An event without an address passes.
+    Outside(Network),
 }
 
 impl Test {
@@ -42,7 +44,7 @@ impl Test {
         match self {
             Self::Any(columns, _) => columns,
             Self::None(column, _) | Self::Prefix(column, _) | Self::Folded(column, _) => std::slice::from_ref(column),
-            Self::Within(_) => &[Text::Ip],
+            Self::Within(_) | Self::Outside(_) => &[Text::Ip],
         }
     }
 
@@ -53,7 +55,9 @@ impl Test {
             Self::Prefix(_, prefix) => value.starts_with(prefix),
             Self::Folded(_, wanted) if value.is_ascii() => value.eq_ignore_ascii_case(wanted),
             Self::Folded(_, wanted) => folded(value) == *wanted,
-            Self::Within(network) => value.parse().is_ok_and(|address| network.contains(address)),
+            Self::Within(network) | Self::Outside(network) => {
+                value.parse().is_ok_and(|address| network.contains(address))
+            }
         }
     }
 }
@@ -100,7 +104,7 @@ impl Selection {
         let passes_columns = || {
             let mut columns = Columns::default();
             columns.push(record, None);
-            !self.hits(&columns, &self.passing(&columns, &(0..1))).is_empty()
+            !self.hits_in(&columns, &(0..1)).is_empty()
         };
         self.is_everything() || (self.text.as_ref().is_none_or(|text| text.matches(record)) && passes_columns())
     }
@@ -119,18 +123,32 @@ impl Selection {
         Number::OCCURRED.into_iter().chain(recorded).collect()
     }
 
-    /// For each row, whether it is among `rows` and its columns of text pass.
-    pub(super) fn passing(&self, columns: &Columns, rows: &Range<u64>) -> Vec<bool> {
-        let mut passing: Vec<_> = columns.rows.clone().map(|seq| rows.contains(&seq)).collect();
+    /// For each row of `all`, whether it is among `rows` and its columns of text pass. `rows_naming` says in which rows
+    /// a column has a value that a test names.
+    pub(super) fn passing(
+        &self,
+        (all, rows): (&Range<u64>, &Range<u64>),
+        rows_naming: impl Fn(Text, &dyn Fn(&str) -> bool) -> Option<Vec<bool>>,
+    ) -> Option<Vec<bool>> {
+        let mut passing: Vec<_> = all.clone().map(|seq| rows.contains(&seq)).collect();
         for test in &self.tests {
             let mut is_named = vec![false; passing.len()];
-            for (row, value) in test.columns().iter().flat_map(|column| columns.text(*column).iter()) {
-                is_named[row] |= passing[row] && test.names(value);
+            for column in test.columns() {
+                let in_column = rows_naming(*column, &|value| test.names(value))?;
+                is_named.iter_mut().zip(in_column).for_each(|(is_named, in_column)| *is_named |= in_column);
             }
-            let wanted = !matches!(test, Test::None(..));
+            let wanted = !matches!(test, Test::None(..) | Test::Outside(_));
             passing.iter_mut().zip(is_named).for_each(|(passes, is_named)| *passes &= is_named == wanted);
         }
-        passing
+        Some(passing)
+    }
+
+    /// The rows among `rows` that pass, of columns that are all at hand.
+    pub(super) fn hits_in(&self, columns: &Columns, rows: &Range<u64>) -> Vec<Hit> {
+        let passing = self.passing((&columns.rows, rows), |column, names| {
+            Some(columns.text(column).rows_naming(columns.len(), names))
+        });
+        self.hits(columns, &passing.unwrap_or_default())
     }
 
     /// The passing rows whose times pass too, in order.

@@ -68,7 +68,7 @@ impl Source {
         (cores, is_wanted): (&Semaphore, impl FnOnce() -> bool),
     ) -> Result<Vec<Hit>, Miss> {
         let file = match self {
-            Self::Tail(tail) => return Ok(selection.hits(&tail.columns, &selection.passing(&tail.columns, &rows))),
+            Self::Tail(tail) => return Ok(selection.hits_in(&tail.columns, &rows)),
             Self::Segment(file) => file,
         };
         let checks: Vec<_> = selection.tests.iter().map(|test| may_pass(scope, file, test)).collect();
@@ -82,8 +82,8 @@ impl Source {
         }
         let mut columns = Columns::new(file.rows());
         let select = move || {
-            fetched.decode_texts(&mut columns)?;
-            let passing = selection.passing(&columns, &rows);
+            let passing = selection
+                .passing((&columns.rows, &rows), |column, names| fetched.rows_naming(column, columns.len(), names))?;
             if passing.contains(&true) {
                 fetched.decode_numbers(&mut columns)?;
             }
@@ -142,6 +142,6 @@ async fn may_pass(scope: &Scope, file: &File, test: &Test) -> Result<bool, Miss>
         }),
         Test::Folded(column, _) => file.bounds(*column).is_some(),
         Test::Within(_) => file.bounds(crate::Text::Ip).is_some(),
-        Test::None(..) => true,
+        Test::None(..) | Test::Outside(_) => true,
     })
 }

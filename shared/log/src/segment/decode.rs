@@ -6,14 +6,15 @@ use std::{collections::VecDeque, sync::Arc};
 
 use bytes::Bytes;
 use parquet::{
-    basic::Encoding,
+    basic::{Encoding, Type as PhysicalType},
     column::{
         page::{Page, PageMetadata, PageReader},
         reader::ColumnReaderImpl,
     },
-    data_type::{ByteArray, ByteArrayType, DataType, Int64Type},
+    data_type::{ByteArray, ByteArrayType, DataType, Int32Type, Int64Type},
     errors::Result as ParquetResult,
     file::{metadata::ColumnChunkMetaData, serialized_reader::SerializedPageReader},
+    schema::types::{ColumnDescriptor, Type},
 };
 
 use super::{
@@ -71,6 +72,32 @@ pub(super) fn cells(chunk: Bytes, column: Text, rows: usize) -> Option<Cells> {
     }
 }
 
+/// For each row, whether it has a value that `names` picks. Where the column has a dictionary, each distinct value is
+/// asked about once, and no text is copied.
+pub(super) fn rows_naming(chunk: Bytes, column: Text, rows: usize, names: &dyn Fn(&str) -> bool) -> Option<Vec<bool>> {
+    let mut pages = pages(chunk.clone(), place_of(column), MAX_COLUMN_BYTES)?;
+    let is_coded = !column.is_list() && pages.iter().skip(1).all(|page| page.encoding() == Encoding::RLE_DICTIONARY);
+    let Some(Page::DictionaryPage { buf, num_values, .. }) = pages.front_mut().filter(|_| is_coded) else {
+        return Some(cells(chunk, column, rows)?.rows_naming(rows, names));
+    };
+    // The dictionary's texts are swapped for the answers, and the column is then read as one of numbers.
+    let (mut rest, mut answers) = (&buf[..], Vec::new());
+    for _ in 0..*num_values {
+        let (length, after) = rest.split_first_chunk()?;
+        let (value, after) = after.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        answers.extend(i32::from(names(std::str::from_utf8(value).ok()?)).to_le_bytes());
+        rest = after;
+    }
+    *buf = answers.into();
+    let numbers = Arc::new(Type::primitive_type_builder("answer", PhysicalType::INT32).build().ok()?);
+    let numbers = Arc::new(ColumnDescriptor::new(numbers, 1, 0, "answer".into()));
+    let mut reader = ColumnReaderImpl::<Int32Type>::new(numbers, Box::new(Decompressed(pages)));
+    let (mut answers, mut is_filled) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
+    (reader.read_records(rows + 1, Some(&mut is_filled), None, &mut answers).ok()?.0 == rows).then_some(())?;
+    let mut answers = answers.into_iter();
+    Some(is_filled.iter().map(|is_filled| *is_filled == 1 && answers.next() == Some(1)).collect())
+}
+
 /// The `count` records of one page.
 pub(super) fn records(page: Bytes, count: usize) -> Option<Vec<ByteArray>> {
     let mut values = Vec::with_capacity(count);
@@ -82,9 +109,13 @@ pub(super) fn counts(frame: &[u8]) -> Option<Counts> {
     serde_json::from_slice(&decompress(frame, MAX_COUNTS_BYTES)?).ok()
 }
 
+fn reader<T: DataType>(bytes: Bytes, place: usize, max_bytes: usize) -> Option<ColumnReaderImpl<T>> {
+    Some(ColumnReaderImpl::new(schema::column(place), Box::new(Decompressed(pages(bytes, place, max_bytes)?))))
+}
+
 /// Parquet's reader allocates what a page's header claims. So it is told that the pages are not compressed, and they
 /// are decompressed here, where their sizes and encodings can be held to those that the writer uses.
-fn reader<T: DataType>(bytes: Bytes, place: usize, mut bytes_left: usize) -> Option<ColumnReaderImpl<T>> {
+fn pages(bytes: Bytes, place: usize, mut bytes_left: usize) -> Option<VecDeque<Page>> {
     let chunk = ColumnChunkMetaData::builder(schema::column(place)).set_total_compressed_size(bytes.len() as i64);
     let (mut pages, mut values_left) = (VecDeque::new(), 2 * MAX_VALUES);
     for page in SerializedPageReader::new(Arc::new(bytes), &chunk.build().ok()?, 0, None).ok()? {
@@ -104,7 +135,7 @@ fn reader<T: DataType>(bytes: Bytes, place: usize, mut bytes_left: usize) -> Opt
         }
         pages.push_back(page);
     }
-    Some(ColumnReaderImpl::new(schema::column(place), Box::new(Decompressed(pages))))
+    Some(pages)
 }
 
 struct Decompressed(VecDeque<Page>);

@@ -64,7 +64,12 @@ pub(crate) struct Fetched {
 }
 
 impl Fetched {
-    pub fn decode_texts(&self, into: &mut Columns) -> Option<()> {
+    /// For each row, whether the column has a value there that `names` picks.
+    pub fn rows_naming(&self, column: Text, rows: usize, names: &dyn Fn(&str) -> bool) -> Option<Vec<bool>> {
+        decode::rows_naming(self.texts.iter().find(|one| one.0 == column)?.1.clone(), column, rows, names)
+    }
+
+    fn decode_texts(&self, into: &mut Columns) -> Option<()> {
         for (column, bytes) in &self.texts {
             into.texts[*column as usize] = decode::cells(bytes.clone(), *column, into.len())?;
         }

@@ -17,7 +17,10 @@ use parquet::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::columns::{Number, Text};
+use crate::{
+    block::ZSTD_LEVEL,
+    columns::{Number, Text},
+};
 
 /// In the order of [`Number::ALL`], then [`Text::ALL`], then the record.
 const SCHEMA: &str = "message indelible {
@@ -51,7 +54,6 @@ pub(super) const SECTIONS: &str = "indelible.sections";
 const PAGE_BYTES: usize = 64 << 10;
 /// A rare value sends a search into one segment in a thousand for nothing.
 const FALSE_POSITIVES: f64 = 0.001;
-pub(super) const ZSTD_LEVEL: i32 = 3;
 
 pub(super) static DESCRIPTOR: LazyLock<SchemaDescriptor> =
     LazyLock::new(|| SchemaDescriptor::new(Arc::new(parse_message_type(SCHEMA).expect("the schema is well formed"))));

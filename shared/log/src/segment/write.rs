@@ -22,10 +22,11 @@ use parquet::{
 use super::{
     audit,
     file::{bloom_filter_range, chunk_range},
-    schema::{self, DESCRIPTOR, RECORD, SECTIONS, Sections, ZSTD_LEVEL},
+    schema::{self, DESCRIPTOR, RECORD, SECTIONS, Sections},
 };
 use crate::{
     Error, Result, Scope, Segment,
+    block::ZSTD_LEVEL,
     catalogue::Summary,
     columns::{Cells, Columns, NULL, Number, Text},
     counts::Counts,
@@ -85,9 +86,14 @@ impl Writer {
         self.columns.rows.clone()
     }
 
+    /// Of the records so far, compressed.
+    pub fn bytes(&self) -> usize {
+        self.pages.0.lock().bytes_written()
+    }
+
     pub fn is_full(&self) -> bool {
         self.columns.len() as u64 >= self.max_rows
-            || self.pages.0.lock().bytes_written() as u64 >= MAX_RECORD_BYTES
+            || self.bytes() as u64 >= MAX_RECORD_BYTES
             || self.columns.text_bytes() as u64 >= MAX_TEXT_BYTES
     }
 
@@ -101,20 +107,46 @@ impl Writer {
         self.records.write_batch(&[record.into_bytes().into()], None, None).map(drop).map_err(Error::internal)
     }
 
+    /// Like [`Self::push`], for a file that holds only some of the log's rows, and so is no segment.
+    pub fn push_from(&mut self, seq: u64, record: String, erased_by: Option<u64>) -> Result<()> {
+        self.push(record, erased_by)?;
+        self.columns.numbers[Number::Seq as usize].last_mut().into_iter().for_each(|cell| *cell = seq as i64);
+        Ok(())
+    }
+
+    pub async fn into_file(self) -> Result<Vec<u8>> {
+        Ok(self.finish().await?.0)
+    }
+
     /// Stores a file of at least one row in `folder`, reads it back, and gives its entry for catalogue number `catalogue`.
     pub async fn store(self, scope: &Scope, folder: &str, catalogue: u64, epoch: u32) -> Result<Segment> {
-        let written = cpu::run(move || Some(self.finish(catalogue, epoch))).await?;
-        let written = written.ok_or_else(|| Error::internal("the Parquet writer failed"))?;
-        let (file, segment, expected) = written.map_err(Error::internal)?;
+        let (file, footer_at, expected) = self.finish().await?;
+        let (sha256, rows) = (Hash::of(&[&file]), expected.0.rows.clone());
+        let segment = Segment {
+            file: Segment::file_name(&rows, catalogue, sha256),
+            rows,
+            epoch,
+            bytes: file.len() as u64,
+            sha256,
+            footer_at,
+            footer_sha256: Hash::of(&[&file[footer_at as usize..]]),
+            summary: Summary::of(&expected.0),
+        };
         let key = format!("{folder}{}", segment.file);
-        scope.data().create(&key, file).await?;
+        scope.data().create(&key, file.into()).await?;
         let Some(fault) = audit::check(scope, &key, &segment, Some(expected)).await? else { return Ok(segment) };
         // No catalogue lists it yet, and the next attempt needs the same name.
         scope.data().delete(&key).await?;
         Err(Error::internal(format!("{key} did not read back as written: {fault}")))
     }
 
-    fn finish(self, catalogue: u64, epoch: u32) -> ParquetResult<(Bytes, Segment, audit::Expected)> {
+    /// The file, where its footer begins, and what it holds.
+    async fn finish(self) -> Result<(Vec<u8>, u64, audit::Expected)> {
+        let written = cpu::run(move || Some(self.encode())).await?;
+        written.ok_or_else(|| Error::internal("the Parquet writer failed"))?.map_err(Error::internal)
+    }
+
+    fn encode(self) -> ParquetResult<(Vec<u8>, u64, audit::Expected)> {
         let Self { properties, columns, records, pages, digest, .. } = self;
         let records = records.close()?;
         let pages = Bytes::from(std::mem::replace(&mut *pages.0.lock(), TrackedWrite::new(Vec::new())).into_inner()?);
@@ -144,20 +176,7 @@ impl Writer {
         let sha256 = ranges.chain(std::iter::once(counts_at..footer_at)).map(digest_of).collect();
         let sections = serde_json::to_string(&Sections { counts: counts_at..footer_at, sha256 });
         file.append_key_value_metadata(KeyValue::new(SECTIONS.into(), sections.map_err(std::io::Error::other)?));
-
-        let file = Bytes::from(file.into_inner()?);
-        let sha256 = Hash::of(&[&file]);
-        let segment = Segment {
-            file: Segment::file_name(&columns.rows, catalogue, sha256),
-            rows: columns.rows.clone(),
-            epoch,
-            bytes: file.len() as u64,
-            sha256,
-            footer_at,
-            footer_sha256: Hash::of(&[&file[footer_at as usize..]]),
-            summary: Summary::of(&columns),
-        };
-        Ok((file, segment, (columns, digest)))
+        Ok((file.into_inner()?, footer_at, (columns, digest)))
     }
 }
 

@@ -10,6 +10,8 @@ use crate::{
 };
 
 const FEWEST_JOINED: usize = 4;
+const ENOUGH_JOINED: usize = 16;
+const ENOUGH_BYTES: u64 = 12 << 20;
 const MOST_JOINED: usize = 64;
 /// A merge takes in at least this many times its largest segment, so a record is rewritten only a few times.
 const GROWTH: u64 = 3;
@@ -29,9 +31,14 @@ pub(super) async fn advance(run: &mut Run<'_>) -> Result<()> {
 
 /// The oldest run of neighbours that is worth joining, as long as it can be.
 fn next_merge<'a>(scope: &Scope, segments: &'a [Arc<Segment>]) -> Option<&'a [Arc<Segment>]> {
+    // Segments of the usual size wait until they nearly fill one, so that a busy log's records are rewritten once.
     let is_worth_it = |joined: &&[Arc<Segment>]| {
         let sizes = || joined.iter().map(|segment| segment.rows.end - segment.rows.start);
-        sizes().max().is_some_and(|largest| GROWTH * largest <= sizes().sum())
+        let (rows, bytes) = (sizes().sum::<u64>(), joined.iter().map(|segment| segment.bytes).sum::<u64>());
+        let is_enough =
+            4 * rows >= 3 * scope.instance().segment_rows() || bytes >= ENOUGH_BYTES || joined.len() >= ENOUGH_JOINED;
+        sizes().max().is_some_and(|largest| GROWTH * largest <= rows)
+            && (is_enough || rows <= scope.instance().seal_rows())
     };
     (0..segments.len()).find_map(|first| {
         let runs = (FEWEST_JOINED..=MOST_JOINED).map_while(|count| segments.get(first..first + count));
