@@ -48,6 +48,42 @@ pub struct FilterArgs {
     /// Events with this text in any value, in any letter case
     #[arg(short, long = "text", alias = "q", value_name = "TEXT")]
     q: Option<String>,
+    /// Events with all of these words, in any order and letter case; double quotes keep a phrase together
+    #[arg(long)]
+    words: Option<String>,
+    /// Actions that start with this
+    #[arg(long, value_name = "TEXT")]
+    action_prefix: Option<String>,
+    /// The actor with this email address, in any letter case
+    #[arg(long, value_name = "ADDRESS")]
+    actor_email: Option<String>,
+    /// Events from this address, or from a range such as 203.0.113.0/24
+    #[arg(long, value_name = "ADDRESS")]
+    ip: Option<String>,
+    /// The event with this id in its source
+    #[arg(long, value_name = "ID")]
+    external_id: Option<String>,
+    /// This id as the actor, the target or something related
+    #[arg(long, value_name = "ID")]
+    involves: Option<String>,
+    /// Leave out this action; may be repeated
+    #[arg(long, value_name = "ACTION")]
+    exclude_action: Vec<String>,
+    /// Leave out this actor; may be repeated
+    #[arg(long, visible_alias = "exclude-actor", value_name = "ID")]
+    exclude_actor_id: Vec<String>,
+    /// Leave out this address or range; may be repeated
+    #[arg(long, value_name = "ADDRESS")]
+    exclude_ip: Vec<String>,
+    /// Events that were recorded at or after this
+    #[arg(long, value_parser = flags::past_time, value_name = "TIME")]
+    recorded_from: Option<Timestamp>,
+    /// Events that were recorded before this
+    #[arg(long, value_parser = flags::past_time, value_name = "TIME")]
+    recorded_to: Option<Timestamp>,
+    /// Archived events too. An export always has them
+    #[arg(long)]
+    pub include_archived: bool,
 }
 
 impl FilterArgs {
@@ -67,11 +103,23 @@ impl FilterArgs {
             "space_id": self.space_id,
             "policy_id": self.policy_id,
             "q": self.q,
+            "words": self.words,
+            "action_prefix": self.action_prefix,
+            "actor_email": self.actor_email,
+            "ip": self.ip,
+            "external_id": self.external_id,
+            "involves": self.involves,
+            "exclude_action": self.exclude_action,
+            "exclude_actor_id": self.exclude_actor_id,
+            "exclude_ip": self.exclude_ip,
+            "recorded_from": self.recorded_from,
+            "recorded_to": self.recorded_to,
         }))
     }
 
     /// The call, with the filters as query parameters.
     pub fn narrow(&self, call: Call) -> Call {
+        let call = call.query_each("include_archived", self.include_archived.then_some(true));
         self.to_json().as_object().into_iter().flatten().fold(call, |call, (name, value)| {
             let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
             call.query_each(name, values.iter().filter_map(Value::as_str))

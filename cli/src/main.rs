@@ -7,6 +7,7 @@ mod filters;
 mod flags;
 mod output;
 mod sample;
+mod search_terms;
 
 use std::process::ExitCode;
 
@@ -38,7 +39,9 @@ enum Command {
     Record(Box<commands::record::Args>),
     /// Import audit logs from files
     Import(Box<commands::import::Args>),
-    /// Search events, the newest first
+    /// Search events with terms such as actor:ada or ip:203.0.113.0/24, the newest first
+    Search(commands::search::Args),
+    /// List the events that pass some filters, the newest first
     List(Box<commands::list::Args>),
     /// Show one event in full
     Show(commands::show::Args),
@@ -50,8 +53,12 @@ enum Command {
     Checkpoint(commands::checkpoint::Args),
     /// Get one self-contained file that proves an event is in the log
     Proof(commands::proof::Args),
-    /// Export events to a folder that can be verified offline, or as CSV
+    /// Export events to a folder that can be verified offline, or as CSV or Parquet
     Export(Box<commands::export::Args>),
+    /// Seal the log, and print a DuckDB view of its segments (root key only)
+    Sql(commands::sql::Args),
+    /// Show or change whether reading the log is recorded
+    Viewing(commands::viewing::Args),
     /// Manage tenants (root key only)
     Tenant(commands::tenant::Args),
     /// Manage API keys
@@ -82,6 +89,9 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Record(args) => commands::record::run(*args, context).await,
         Command::Import(args) => commands::import::run(*args, context).await,
         Command::List(args) => commands::list::run(*args, context).await,
+        Command::Search(args) => commands::search::run(args, context).await,
+        Command::Sql(args) => commands::sql::run(args, context).await,
+        Command::Viewing(args) => commands::viewing::run(args, context).await,
         Command::Show(args) => commands::show::run(args, context).await,
         Command::Tail(args) => commands::tail::run(args, context).await,
         Command::Demo(args) => commands::demo::run(args, context).await,
@@ -106,7 +116,7 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
 // Each worker keeps memory of its own, and the embedded engine takes one call at a time.
 #[tokio::main(worker_threads = 2)]
 async fn main() -> ExitCode {
-    let Cli { command, context } = Cli::parse();
+    let Cli { command, context } = Cli::parse_from(commands::search::guard_terms(std::env::args_os()));
     match run(command, &context).await {
         Ok(Outcome::Success) => ExitCode::SUCCESS,
         Ok(Outcome::Failure) => ExitCode::from(1),

@@ -49,6 +49,10 @@ fn collect_keys(folder: &Path, base: &str, keys: &mut Vec<String>) -> io::Result
 
 #[async_trait]
 impl Objects for Folder {
+    fn address(&self, key: &str) -> String {
+        std::path::absolute(&self.0).as_ref().unwrap_or(&self.0).join(key).display().to_string()
+    }
+
     async fn get(&self, key: &str) -> Result<Option<Bytes>> {
         self.get_range(key, 0..u64::MAX).await
     }

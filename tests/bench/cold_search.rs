@@ -15,7 +15,7 @@ use indelible_tests::{Fault, FaultyWire, World};
 use crate::{
     Report,
     report::percentile_ms,
-    workload::{COMMON, RARE_FIELDS, event},
+    workload::{by_fields, event},
 };
 
 const DELAY: Duration = Duration::from_millis(25);
@@ -40,7 +40,7 @@ pub async fn run(report: &Report, data: &Path, events: usize) {
 
     world.faults.set(|_| Some(Fault::Delay(DELAY)));
     let mut slowest = (0.0, "", 0);
-    for (name, query, _) in COMMON.into_iter().chain(RARE_FIELDS) {
+    for (name, query) in by_fields() {
         let mut samples = Vec::new();
         for _ in 0..3 {
             world.faults.take_calls();

@@ -30,6 +30,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("offline", |report| Box::pin(offline::run(report))),
     ("forward", |report| Box::pin(forward::run(report))),
     ("million", |report| Box::pin(million::run(report))),
+    ("ten_million", |report| Box::pin(million::run_tenfold(report))),
     ("policy", |report| Box::pin(policy::run(report))),
     ("search", |report| Box::pin(search::run(report))),
     ("scaling", |report| Box::pin(scaling::run(report))),

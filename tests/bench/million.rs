@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use crate::{
     Report, cold_search,
     report::{Cost, peak_resident_mb},
-    workload::{COMMON, RARE_FIELDS, TEXT, await_jobs, batches, median_ms, page},
+    workload::{TEXT, WORDS, await_jobs, batches, by_fields, median_ms, page},
 };
 
 const SIZES: [usize; 2] = if cfg!(debug_assertions) { [10_000, 20_000] } else { [100_000, 1_000_000] };
@@ -17,7 +17,8 @@ const MEMORY_MB: f64 = 256.0;
 /// What one size came to. Times are in milliseconds.
 struct Figures {
     pages: Vec<(&'static str, f64)>,
-    text: f64,
+    /// By `q`, and by `words`.
+    text: [f64; 2],
     chart: f64,
     facets: f64,
     /// Online verification, export with its download, and offline verification.
@@ -42,7 +43,8 @@ pub async fn run(report: &Report) {
     time("The slowest complete chart of those filters", large.chart, small.chart, Some(300.0));
     time("Facets", large.facets, small.facets, None);
     let rates = [
-        ("Text search", large.text, small.text, Some(400_000.0)),
+        ("Text search", large.text[0], small.text[0], Some(400_000.0)),
+        ("Search for words", large.text[1], small.text[1], Some(400_000.0)),
         ("Online verification", large.passes[0], small.passes[0], Some(100_000.0)),
         ("Export and download", large.passes[1], small.passes[1], Some(100_000.0)),
         ("Offline verification of the export", large.passes[2], small.passes[2], None),
@@ -65,27 +67,54 @@ pub async fn run(report: &Report) {
     cold_search::run(report, data.path(), many).await;
 }
 
-/// Each kind of work gets a new server, whose peak memory owes nothing to the others.
-async fn grow_and_measure(data: &Path, events: Range<usize>) -> Figures {
-    let (mut memory, quiet) = (Vec::new(), || Server::start_in(data, &["--tick", "3600"]));
-    let mut finish = |name, server: Server| memory.push((name, peak_resident_mb(server.pid()).unwrap_or_default()));
+/// The rarest values, in a log ten times as long again. It takes some ten minutes to record.
+pub async fn run_tenfold(report: &Report) {
+    let (data, events) = (TempDir::new().unwrap(), 10 * SIZES[1]);
+    let recording = peak_resident_mb(grow(data.path(), 0..events).await.pid()).unwrap_or_default();
+    let server = Server::start_in(data.path(), &["--tick", "3600"]);
+    for query in ["actor_id=usr_rare", "ip=203.0.113.77", "involves=usr_rare"] {
+        let (api, started) = (server.root.tenant("acme"), Instant::now());
+        api.get(&format!("/v1/audit/events?{query}")).await.expect(200);
+        let (first, (_, later)) = (started.elapsed().as_secs_f64() * 1e3, page(&api, query, 5).await);
+        let (measure, target) = (format!("A first page by `{query}`, in {events} events"), ("1,000 ms", first <= 1e3));
+        report.figure(&measure, format!("{first:.0} ms"), format!("{later:.0} ms when it is repeated"), Some(target));
+    }
+    for (name, memory) in [("searches", peak_resident_mb(server.pid()).unwrap_or_default()), ("recording", recording)] {
+        let target = Some(("256 MB", (1.0..MEMORY_MB).contains(&memory)));
+        report.figure(
+            &format!("Peak memory with {events} events: {name}"),
+            format!("{memory:.0} MB"),
+            String::new(),
+            target,
+        );
+    }
+}
 
+async fn grow(data: &Path, events: Range<usize>) -> Server {
     let server = Server::start_in(data, &[]);
     let api = if events.start == 0 { server.root.create_tenant("acme").await } else { server.root.tenant("acme") };
     for body in batches(events) {
         assert_eq!(api.send("POST", "/v1/audit/events", body).await.status, 201);
     }
     await_jobs(&api, data).await;
-    finish("recording, checkpoints, sealing and merging at once", server);
+    server
+}
+
+/// Each kind of work gets a new server, whose peak memory owes nothing to the others.
+async fn grow_and_measure(data: &Path, events: Range<usize>) -> Figures {
+    let (mut memory, quiet) = (Vec::new(), || Server::start_in(data, &["--tick", "3600"]));
+    let mut finish = |name, server: Server| memory.push((name, peak_resident_mb(server.pid()).unwrap_or_default()));
+
+    finish("recording, checkpoints, sealing and merging at once", grow(data, events).await);
 
     let server = quiet();
     let (api, mut pages, mut chart) = (server.root.tenant("acme"), Vec::new(), 0.0_f64);
-    for (name, query, _) in COMMON.into_iter().chain(RARE_FIELDS) {
+    for (name, query) in by_fields() {
         pages.push((name, page(&api, query, 7).await.1));
         let path = format!("/v1/audit/activity?{}", query.trim_start_matches("order=desc"));
         chart = chart.max(median_ms(3, async || assert_eq!(api.get(&path).await.expect(200)["complete"], true)).await);
     }
-    let text = page(&api, TEXT.1, 3).await.1;
+    let text = [page(&api, TEXT.1, 3).await.1, page(&api, WORDS, 3).await.1];
     let facets = median_ms(7, async || assert_eq!(api.get("/v1/audit/facets").await.status, 200)).await;
     finish("searches", server);
 

@@ -26,6 +26,7 @@ pub fn event(n: usize) -> Value {
         event["outcome"] = "failure".into();
     }
     if n == RARE {
+        (event["actor"]["email"], event["external_id"]) = ("rare@example.com".into(), "ext_rare".into());
         (event["actor"]["id"], event["target"]["type"]) = ("usr_rare".into(), "vault".into());
         (event["context"]["request_id"], event["context"]["ip"]) = ("req_rare".into(), "203.0.113.77".into());
     }
@@ -62,6 +63,24 @@ pub const RARE_FIELDS: [Search; 6] = [
     ),
 ];
 
+/// A name and a query. The baseline has no like of these.
+pub const INVESTIGATIONS: [(&str, &str); 8] = [
+    ("an address of one event", "ip=203.0.113.77"),
+    ("a range with one event", "ip=203.0.113.0/24"),
+    ("involvement in one event", "involves=usr_rare"),
+    ("an email address of one event", "actor_email=RARE@example.com"),
+    ("an external id", "external_id=ext_rare"),
+    ("an action prefix of one event", "action_prefix=indelible."),
+    ("excluded actions", "exclude_action=doc.viewed&exclude_action=doc.updated"),
+    ("time of recording", "recorded_from=2000-01-01"),
+];
+
+/// Every search by a field.
+pub fn by_fields() -> impl Iterator<Item = (&'static str, &'static str)> {
+    COMMON.into_iter().chain(RARE_FIELDS).map(|(name, query, _)| (name, query)).chain(INVESTIGATIONS)
+}
+
+pub const WORDS: &str = "words=rare+vault";
 pub const TEXT: Search = ("text", "q=203.0.113.77", "event::text ilike '%203.0.113.77%'");
 
 /// The median of several runs after a first, in milliseconds.

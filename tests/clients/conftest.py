@@ -5,7 +5,6 @@ import os
 import subprocess
 import uuid
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
@@ -17,26 +16,23 @@ BINARY = os.environ.get("INDELIBLE_BIN", "indelible")
 class Tenant:
     url: str
     id: str
-    data: Path
+
+    def printed(self, *arguments):
+        """Runs the command with the root key."""
+        settings = {"INDELIBLE_URL": self.url, "INDELIBLE_KEY": ROOT_KEY, "INDELIBLE_TENANT": self.id}
+        return subprocess.check_output([BINARY, *arguments], env=os.environ | settings, timeout=120, encoding="utf-8")
 
     def run(self, *arguments):
-        """Runs the command with the root key, and gives the objects that it prints."""
-        settings = {"INDELIBLE_URL": self.url, "INDELIBLE_KEY": ROOT_KEY, "INDELIBLE_TENANT": self.id}
-        printed = subprocess.check_output([BINARY, "--json", *arguments], env=os.environ | settings, timeout=60)
-        return [json.loads(line) for line in printed.splitlines()]
+        """The objects that the command prints."""
+        return [json.loads(line) for line in self.printed("--json", *arguments).splitlines()]
 
     def key(self, role, *flags):
         return self.run("key", "create", "client", "--role", role, *flags)[0]["secret"]
 
 
 @pytest.fixture(scope="session")
-def data_folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("data")
-
-
-@pytest.fixture(scope="session")
-def server_url(data_folder):
-    command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--data", str(data_folder)]
+def server_url(tmp_path_factory):
+    command = [BINARY, "serve", "--listen", "127.0.0.1:0", "--data", str(tmp_path_factory.mktemp("data"))]
     command.append("--allow-private-destinations")
     settings = {"INDELIBLE_ROOT_KEY": ROOT_KEY, "AWS_EC2_METADATA_DISABLED": "true"}
     with subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.PIPE, text=True) as server:
@@ -48,7 +44,7 @@ def server_url(data_folder):
 
 
 @pytest.fixture
-def tenant(server_url, data_folder):
-    tenant = Tenant(server_url, f"org_{uuid.uuid4().hex}", data_folder)
+def tenant(server_url):
+    tenant = Tenant(server_url, f"org_{uuid.uuid4().hex}")
     tenant.run("tenant", "create", tenant.id)
     return tenant

@@ -2,17 +2,17 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import duckdb
 import pytest
 
 CHECK_CHAIN = Path(__file__).parents[3] / "shared/scripts/check_chain.py"
-# More than the tail holds before it is sealed.
-EVENTS = 4_200
+MANUAL = Path(__file__).parents[2] / "docs/sql.md"
+EVENTS = 2_100
 
 
 def event(n):
@@ -28,16 +28,13 @@ def event(n):
 
 @pytest.fixture
 def sealed(tenant, tmp_path):
-    """A connection in which `events` is the tenant's segments."""
+    """A connection in which `events` is the tenant's segments, of which there are several."""
     for first in range(0, EVENTS, 700):
         (tmp_path / "events").write_text(json.dumps([event(n) for n in range(first, first + 700)]))
         tenant.run("record", "--file", str(tmp_path / "events"))
-    deadline = time.monotonic() + 120
-    while not list((tenant.data / "objects/catalogue" / tenant.id).glob("*.json")):
-        assert time.monotonic() < deadline, "nothing was sealed"
-        time.sleep(0.2)
+        tenant.printed("sql")
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.read_parquet(str(tenant.data / "objects/segments" / tenant.id / "*.parquet")).create_view("events")
+    connection.execute(tenant.printed("sql"))
     return connection
 
 
@@ -60,3 +57,19 @@ def test_the_columns_agree_with_the_api_and_the_records_are_a_chain(tenant, seal
     records = "\n".join(record for (record,) in sealed.sql("select record from events order by seq").fetchall())
     checked = subprocess.check_output([sys.executable, CHECK_CHAIN, "-"], input=records, encoding="utf-8")
     assert checked.startswith(f"ok: {EVENTS + 1} records")
+
+
+def test_the_manuals_queries_agree_with_the_api(tenant, sealed):
+    failures, history, hours = re.findall(r"```sql\n(.*?)```", MANUAL.read_text(), re.DOTALL)[:3]
+    listed = [record["actor"]["id"] for record in tenant.run("search", "outcome:failure", "--all")]
+    assert dict(sealed.sql(failures).fetchall()) == {actor: listed.count(actor) for actor in listed} != {}
+    listed = tenant.run("search", "involves:team_1", "--all", "--from-seq", "0")
+    assert [row[0] for row in sealed.sql(history).fetchall()] == [record["seq"] for record in listed] != []
+    assert sum(row[-1] for row in sealed.sql(hours).fetchall()) == len(tenant.run("search", "action:user.*", "--all"))
+
+
+def test_an_export_has_the_columns_of_the_segments(tenant, sealed, tmp_path):
+    tenant.run("export", "--format", "parquet", "--actor", "usr_3", "--out", str(tmp_path / "export"))
+    sealed.read_parquet(str(tmp_path / "export/*.parquet")).create_view("exported")
+    assert sealed.sql("select count(*) from exported").fetchone() == (EVENTS // 7,)
+    assert sealed.sql("select seq from (from events where actor_id = 'usr_3' except from exported)").fetchall() == []

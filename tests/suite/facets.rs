@@ -6,7 +6,7 @@ use fastrand::Rng;
 use indelible_tests::{Api, World, reader_of};
 use serde_json::{Value, json};
 
-use crate::search::{escaped, record_random};
+use crate::plain_search::{escaped, record_random};
 
 const FACETS: &str = "/v1/audit/facets";
 

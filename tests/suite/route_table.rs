@@ -88,6 +88,8 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("GET /v1/audit/head", READERS, 200, ""),
     ("GET /v1/audit/facets", READERS, 200, ""),
     ("GET /v1/audit/activity", READERS, 200, ""),
+    ("GET /v1/audit/viewing", ADMINS, 200, ""),
+    ("PUT /v1/audit/viewing", ADMINS, 200, r#"{"record_views": false}"#),
 
     ("GET /v1/audit/verify", TENANT_READERS, 200, ""),
     ("GET /v1/audit/status", READERS, 200, ""),
@@ -121,6 +123,7 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("GET /v1/audit/retention", ADMINS, 200, ""),
     ("PUT /v1/audit/retention", ADMINS, 200, r#"{"active_days": 30}"#),
     ("GET /v1/audit/retention/status", ADMINS, 200, ""),
+    ("POST /v1/audit/seal", ROOT, 200, r#"{"before_seq": 0}"#),
     ("POST /v1/audit/erasures", ADMINS, 202, r#"{"actor_id": "u{n}", "reason": "r"}"#),
     ("GET /v1/audit/erasures", ADMINS, 200, ""),
     ("GET /v1/audit/erasures/{id}", ADMINS, 200, ""),

@@ -1,54 +1,13 @@
-//! Filtered lists and the activity chart: against a plain filter, against planted blocks, and by their cost.
+//! Filtered lists and the activity chart: their limits, planted blocks, and their cost.
 
 use std::time::Duration;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use fastrand::Rng;
 use indelible_platform::table::Key;
-use indelible_proof::Timestamp;
-use indelible_service::functions;
-use indelible_tests::{Api, Fault, Server, World, reader_of};
+use indelible_tests::{Api, Server, World, reader_of};
 use serde_json::{Value, json};
 
 const EVENTS: &str = "/v1/audit/events";
-const ACTIONS: [&str; 4] = ["doc.viewed", "doc.shared", "login", "role:granted"];
-const PROJECTS: [&str; 3] = ["red", "green", "blue#0"];
-const NOTES: [&str; 4] = ["Quarterly \"report\"", "ÜBER uns", "ΟΔΟΣΤΡΩΜΑ", "plain"];
-
-type Filters = Vec<(&'static str, String)>;
-
-fn pick(rng: &mut Rng, choices: &[&str]) -> String {
-    choices[rng.usize(..choices.len())].to_owned()
-}
-
-/// Few distinct times, some a nanosecond apart, so that ties and bounds are met often.
-fn time(rng: &mut Rng) -> String {
-    format!("2025-03-0{}T10:00:00.00000000{}Z", rng.u8(1..7), rng.u8(..2))
-}
-
-/// Low numbers are common and high ones rare, so that some segments lack a value.
-fn skewed(rng: &mut Rng, prefix: &str) -> String {
-    format!("{prefix}{}", rng.u32(1..64).leading_zeros() - 26)
-}
-
-pub fn random_event(rng: &mut Rng) -> Value {
-    let mut event = json!({
-        "action": pick(rng, &ACTIONS), "occurred_at": time(rng), "outcome": pick(rng, &["success", "failure"]),
-        "actor": {"id": skewed(rng, "u"), "name": skewed(rng, "Name ")}, "context": {"request_id": skewed(rng, "r")},
-        "metadata": {"notes": [pick(rng, &NOTES)]},
-    });
-    if rng.u8(..4) > 0 {
-        event["project"] = pick(rng, &PROJECTS).into();
-    }
-    if rng.u8(..4) > 0 {
-        event["target"] = json!({"type": pick(rng, &["doc", "role"]), "id": skewed(rng, "t")});
-    }
-    event
-}
-
-pub async fn record_random(api: &Api, rng: &mut Rng, count: usize) {
-    api.record((0..count).map(|_| random_event(rng)).collect()).await;
-}
 
 /// Changes the head's state behind the service's back.
 async fn edit_head_state(world: &World, edit: impl FnOnce(&mut Value)) {
@@ -58,135 +17,13 @@ async fn edit_head_state(world: &World, edit: impl FnOnce(&mut Value)) {
     world.put_item(head.with("state", state.to_string())).await;
 }
 
-pub fn escaped(text: &str) -> String {
-    text.bytes().map(|byte| format!("%{byte:02X}")).collect()
-}
-
-fn random_filters(rng: &mut Rng) -> Filters {
-    let (one, other) = (time(rng), time(rng));
-    let mut all = vec![
-        ("from", one.clone().min(other.clone())),
-        ("to", one.max(other)),
-        ("action", pick(rng, &ACTIONS)),
-        ("action", pick(rng, &ACTIONS)),
-        ("actor_id", skewed(rng, "u")),
-        ("target_id", skewed(rng, "t")),
-        ("project", pick(rng, &PROJECTS)),
-        ("target_type", pick(rng, &["doc", "role"])),
-        ("category", pick(rng, &["data", "auth", "security"])),
-        ("outcome", pick(rng, &["success", "failure"])),
-        ("request_id", skewed(rng, "r")),
-        ("q", pick(rng, &["y \"REP", "über", "ΟΔΟΣ", "notes"])),
-    ];
-    all.truncate(if rng.bool() { 7 } else { 12 });
-    all.retain(|_| rng.u8(..4) == 0);
-    all
-}
-
-fn query(filters: &Filters) -> String {
-    filters.iter().map(|(name, value)| format!("&{name}={}", escaped(value))).collect()
-}
-
-/// The plain filter.
-fn passes(record: &Value, filters: &Filters) -> bool {
-    let text = |pointer: &str| record.pointer(pointer).and_then(Value::as_str).unwrap_or_default();
-    filters.iter().all(|(name, value)| match *name {
-        "from" => text("/occurred_at") >= value.as_str(),
-        "to" => text("/occurred_at") < value.as_str(),
-        "action" => filters.contains(&("action", text("/action").to_owned())),
-        "actor_id" => text("/actor/id") == value,
-        "target_id" => text("/target/id") == value,
-        "target_type" => text("/target/type") == value,
-        "request_id" => text("/context/request_id") == value,
-        "q" => text("/metadata/notes/0").to_uppercase().contains(&value.to_uppercase()),
-        field => record[field] == *value,
-    })
-}
-
-fn seq(record: &Value) -> u64 {
+pub fn seq(record: &Value) -> u64 {
     record["seq"].as_u64().unwrap()
 }
 
-fn occurred(record: &Value) -> Timestamp {
-    record["occurred_at"].as_str().unwrap().parse().unwrap()
-}
-
-async fn found(api: &Api, query: &str) -> Vec<u64> {
+pub async fn found(api: &Api, query: &str) -> Vec<u64> {
     let lines = api.all_pages(&format!("{EVENTS}?{query}")).await;
     lines.iter().map(|line| seq(&serde_json::from_str(line).unwrap())).collect()
-}
-
-/// The log is sealed every 16 events. The jobs run between searches, and during them.
-async fn agrees_with_a_plain_filter(seed: u64, searches: usize, request_budget: Duration, fault: Option<Fault>) {
-    let (world, rng) = (World::with(seed, |config| config.seal_rows = 16).await, &mut Rng::with_seed(seed));
-    let acme = world.tenant("acme").await;
-    let limited = reader_of(&acme, &PROJECTS[1..]).await;
-    record_random(&world.tenant("other").await, rng, 20).await;
-    record_random(&acme, rng, 100).await;
-    world.tick().await;
-    let config = indelible_service::Config { request_budget, ..world.config.clone() };
-    let app = indelible_service::App::new(world.platform.clone(), config);
-    let instance = Api::in_process(indelible_service::http::router(&app, &[&functions::QUERY]));
-    world.faults.set(move |call| fault.filter(|_| call.operation == "Query"));
-
-    let mut with_results = 0;
-    for _ in 0..searches {
-        let count = rng.usize(1..20);
-        record_random(&acme, rng, count).await;
-        let chain = acme.chain().await;
-        let (filters, is_limited, limit) = (random_filters(rng), rng.u8(..3) == 0, [3, 17, 100, 1_000][rng.usize(..4)]);
-        let api = if is_limited { limited.at(&instance) } else { acme.at(&instance) };
-        let in_reach = |record: &&Value| !is_limited || PROJECTS[1..].iter().any(|one| record["project"] == *one);
-        let mut expected: Vec<_> = chain.iter().filter(in_reach).filter(|record| passes(record, &filters)).collect();
-        let order = pick(rng, &["order=asc", "order=desc", "", "from_seq=0"]);
-        if order != "from_seq=0" {
-            expected.sort_by_key(|record| occurred(record));
-        }
-        if order.is_empty() || order == "order=desc" {
-            expected.reverse();
-        }
-        let asked = format!("limit={limit}&{order}{}", query(&filters));
-        let seqs: Vec<_> = expected.iter().map(|record| seq(record)).collect();
-        let (answer, ()) = tokio::join!(found(&api, &asked), world.tick());
-        assert_eq!(answer, seqs, "seed {seed}, limited {is_limited}, {order} {limit} {filters:?}");
-        with_results += usize::from(!seqs.is_empty());
-
-        let chart = api.get(&format!("/v1/audit/activity?buckets=7{}", query(&filters))).await.expect(200);
-        assert!(chart["complete"] == true || request_budget.is_zero());
-        let instant = |value: &Value| value.as_str().map(|text| text.parse::<Timestamp>().unwrap());
-        let width = Duration::from_secs(chart["bucket_seconds"].as_u64().unwrap());
-        let mut total = 0;
-        for bucket in chart["buckets"].as_array().unwrap() {
-            let (start, count) = (instant(&bucket["start"]).unwrap(), bucket["count"].as_u64().unwrap() as usize);
-            let inside = expected.iter().filter(|record| (start..start + width).contains(&occurred(record))).count();
-            let is_counted = instant(&chart["counted_after"]) < Some(start);
-            assert!(count == inside || (!is_counted && count < inside), "seed {seed}, {filters:?}: {chart}");
-            total += count;
-        }
-        assert!(total == expected.len() || chart["complete"] == false, "seed {seed}, {filters:?}: {chart}");
-    }
-    assert!(with_results > searches / 3, "only {with_results} searches had results");
-    assert!(world.row("acme", 100).await.is_none() && world.catalogue("acme").await.number > searches as u64 / 4);
-}
-
-#[tokio::test]
-async fn random_searches_agree_with_a_plain_filter() {
-    agrees_with_a_plain_filter(1, 30, Duration::from_secs(20), None).await;
-}
-
-#[tokio::test]
-async fn random_searches_agree_when_out_of_time_and_given_short_pages() {
-    agrees_with_a_plain_filter(2, 12, Duration::ZERO, None).await;
-    agrees_with_a_plain_filter(3, 4, Duration::ZERO, Some(Fault::PartialPage)).await;
-}
-
-#[tokio::test]
-#[ignore = "large; CI runs it"]
-async fn random_searches_agree_on_many_seeds() {
-    for seed in 4..10 {
-        let fault = (seed % 4 == 0).then_some(Fault::PartialPage);
-        agrees_with_a_plain_filter(seed, 30, Duration::from_secs(20 * u64::from(seed % 5 > 1)), fault).await;
-    }
 }
 
 #[tokio::test]
@@ -260,7 +97,7 @@ async fn a_page_of_large_events_ends_early() {
 async fn mistakes_are_refused_by_name() {
     let world = World::new().await;
     let (acme, other) = (world.tenant("acme").await, world.tenant("other").await);
-    let too_many = "action=a&".repeat(51);
+    let (too_many, too_long) = ("action=a&".repeat(51), format!("words={}", "a".repeat(1_025)));
     let cases = [
         ("actor=u1", "actor"),
         ("actor_id=", "actor_id"),
@@ -274,6 +111,14 @@ async fn mistakes_are_refused_by_name() {
         ("limit=0", "limit"),
         ("cursor=abc", "cursor"),
         (&too_many, "action"),
+        ("ip=203.0.113", "ip"),
+        ("ip=203.0.113.0/33", "ip"),
+        ("words=%22open", "words"),
+        ("words=---", "words"),
+        (&too_long, "words"),
+        ("exclude_action=", "exclude_action"),
+        ("recorded_from=2026-02-01&recorded_to=2026-01-01", "recorded_from"),
+        ("include_archived=perhaps", "include_archived"),
     ];
     for (query, field) in cases {
         assert_eq!(acme.get(&format!("{EVENTS}?{query}")).await.expect(400)["errors"][0]["field"], field, "{query}");

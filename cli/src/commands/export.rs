@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["format", "from_seq", "to_seq", "FilterArgs"])]
     id: Option<String>,
     /// Only NDJSON can be verified
-    #[arg(long, default_value = "ndjson", value_parser = ["ndjson", "csv"])]
+    #[arg(long, default_value = "ndjson", value_parser = ["ndjson", "csv", "parquet"])]
     format: String,
     /// The first position
     #[arg(long, value_name = "SEQ")]

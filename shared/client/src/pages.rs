@@ -24,6 +24,8 @@ pub struct Page {
     pub next_cursor: Option<String>,
     /// Of events in chain order: those before this position have left the active log.
     pub archived_before: Option<u64>,
+    /// Of a search that was cut short: the `occurred_at` that it has reached.
+    pub searched_to: Option<String>,
     /// Of events: damage that the search met, and so events that may be missing from the page.
     #[serde(default)]
     pub unreadable: Vec<Unreadable>,

@@ -123,6 +123,11 @@ impl Catalogue {
         self.overlapping(&(seq..seq.saturating_add(1))).first()
     }
 
+    /// Where other programs find the segments.
+    pub fn addresses(&self, scope: &Scope) -> Vec<String> {
+        self.segments.iter().map(|segment| scope.data().address(&segment.key(scope))).collect()
+    }
+
     fn is_well_formed(&self) -> bool {
         self.segments.iter().all(|segment| segment.is_plausible())
             && self.segments.windows(2).all(|pair| pair[0].rows.end == pair[1].rows.start)

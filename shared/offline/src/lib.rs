@@ -70,7 +70,7 @@ pub fn verify_export(dir: &Path, keys: &[VerifierKey], saved: Option<&Checkpoint
 
 fn check_part(folder: &Folder<'_>, claim: &Claim<'_>, part: &Part) -> Result<CheckedPart, Error> {
     let Some(proof) = &part.proof else {
-        return Err(Error::Unusable("a CSV export cannot be verified; export as NDJSON".into()));
+        return Err(Error::Unusable("a CSV or Parquet export cannot be verified; export as NDJSON".into()));
     };
     let mut check = PartCheck::new(claim, part);
     let bytes = folder.stream(&part.events.name, PART_FILE_BYTES, |piece| check.feed(piece))?;

@@ -20,6 +20,11 @@ pub trait Objects: Send + Sync {
             .map(|body| body.slice(within(range.start.min(range.end), &body)..within(range.end, &body))))
     }
 
+    /// How other programs name the object, such as `s3://bucket/key`.
+    fn address(&self, key: &str) -> String {
+        key.to_owned()
+    }
+
     /// The oldest version, which neither a newer one nor a delete marker hides.
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>>;
 

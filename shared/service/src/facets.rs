@@ -10,8 +10,10 @@ use utoipa_axum::routes;
 
 use crate::{
     Result,
-    access::{Caller, Permission},
+    access::Caller,
     log::search::{self, Count, Search},
+    query::Reach,
+    viewing,
     web::{Params, Routes, check_text},
 };
 
@@ -30,6 +32,8 @@ pub(crate) fn routes() -> Routes {
 struct FacetParams {
     /// Count only this project's events.
     project: Option<String>,
+    /// Also read archived events. It needs the permission `export:create`.
+    include_archived: Option<bool>,
 }
 
 /// Each list has its largest counts first.
@@ -56,13 +60,17 @@ struct FacetValue {
 /// Count actors, actions, projects and categories
 #[utoipa::path(get, path = "/v1/audit/facets", tag = "reading", params(FacetParams), responses((status = 200, description = "The largest counts", body = Facets)))]
 async fn get_facets(caller: Caller, Params(params): Params<FacetParams>) -> Result<Json<Facets>> {
-    let mut scope = caller.within_grants(Permission::EventsRead)?;
+    let (reach, mut scope) = Reach::of(&caller, params.include_archived)?;
+    let filters = reach.among(params.project.iter().map(|_| "project".into()).collect());
     if let Some(project) = params.project.filter(|project| !project.is_empty()) {
         check_text("project", &project, NAME_BYTES)?;
         scope = scope.limited_to([project].into());
     }
-    let search = Search::begin(&scope).await?;
-    Ok(Json(Box::pin(search::facets(&search, search.head.state.archived)).await?.into()))
+    let count = async {
+        let search = Search::begin(&scope).await?;
+        Ok(search::facets(&search, reach.first_seq(&search.head)).await?)
+    };
+    Ok(Json(viewing::noted(&scope, filters, count).await?.into()))
 }
 
 impl From<search::Facets> for Facets {

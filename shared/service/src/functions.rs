@@ -5,7 +5,7 @@ use indelible_platform::QueueName;
 use crate::{
     access, destinations, facets, forward, ingest,
     jobs::{Consumer, Function},
-    query, retention, tenants, verify,
+    query, retention, tenants, verify, viewing,
     web::Routes,
 };
 
@@ -45,6 +45,7 @@ pub static ADMIN: Function = Function {
             .merge(destinations::routes())
             .merge(retention::routes())
             .merge(forward::routes())
+            .merge(viewing::routes())
     },
     schedule: Some(|job| Box::pin(ingest::retry_parked(job))),
     consumers: &[],
@@ -52,7 +53,7 @@ pub static ADMIN: Function = Function {
 
 pub static VERIFY: Function = Function {
     name: "verify",
-    routes: verify::routes,
+    routes: || verify::routes().merge(retention::segment_routes()),
     schedule: Some(|job| Box::pin(verify::schedule(job))),
     consumers: &[Consumer {
         queue: QueueName::Verify,
@@ -79,7 +80,12 @@ pub static EXPORT: Function = Function {
     consumers: &[Consumer {
         queue: QueueName::Export,
         batch_size: 1,
-        run: |job, all| Box::pin(crate::export::consume(job, all)),
+        run: |job, all| {
+            Box::pin(async move {
+                let (failed, wake_ups) = viewing::consume(&job, all).await;
+                [failed, crate::export::consume(job, wake_ups).await].concat()
+            })
+        },
     }],
 };
 

@@ -31,6 +31,7 @@ mod tenants;
 mod tokens;
 mod verify;
 mod viewer;
+mod viewing;
 mod web;
 mod workos;
 

@@ -176,6 +176,10 @@ impl Objects for Bucket {
         Ok(())
     }
 
+    fn address(&self, key: &str) -> String {
+        format!("s3://{}/{key}", self.name)
+    }
+
     async fn download_link(&self, key: &str, lifetime: Duration) -> Result<Option<String>> {
         let presigning = PresigningConfig::expires_in(lifetime).map_err(|error| Error::Refused(error.to_string()))?;
         let request = self.client.get_object().bucket(&self.name).key(key).presigned(presigning).await;

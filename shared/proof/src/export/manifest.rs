@@ -31,12 +31,18 @@ pub enum Format {
     #[default]
     Ndjson,
     Csv,
+    Parquet,
 }
 
 impl Format {
     /// Parts count from 0, and their names from 1. Names sort in chain order.
     pub fn events_file_name(self, part: usize) -> String {
-        format!("events-{:06}.{}", part + 1, if self == Self::Csv { "csv" } else { "ndjson" })
+        let extension = match self {
+            Self::Ndjson => "ndjson",
+            Self::Csv => "csv",
+            Self::Parquet => "parquet",
+        };
+        format!("events-{:06}.{extension}", part + 1)
     }
 }
 
@@ -72,7 +78,7 @@ impl File {
 pub struct Part {
     pub count: u64,
     pub events: File,
-    /// CSV has none.
+    /// Only NDJSON has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub proof: Option<File>,
 }

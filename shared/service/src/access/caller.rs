@@ -128,6 +128,16 @@ impl Caller {
         self.existing(scope)
     }
 
+    /// Where the caller may read. Archived events, like exports, also take leave to export.
+    pub fn reading(&self, includes_archive: bool) -> Result<Scope> {
+        let exportable = includes_archive.then(|| self.within_grants(Permission::ExportCreate)).transpose()?;
+        let readable = self.within_grants(Permission::EventsRead)?;
+        Ok(match exportable.as_ref().and_then(|scope| scope.projects()) {
+            Some(projects) => readable.limited_to(projects.clone()),
+            None => readable,
+        })
+    }
+
     /// Any tenant, existing or not, for the root key alone.
     pub fn as_root(&self, tenant: TenantId) -> Result<Scope> {
         match self.principal.kind {

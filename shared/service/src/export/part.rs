@@ -12,7 +12,7 @@ use indelible_proof::{
 
 use super::{Export, Run, Stop, csv, removals::SignedRemovals};
 use crate::{
-    log::{self, Head, Row, search::Selection},
+    log::{self, Head, Row, search::Selection, segment},
     scope::Scope,
     verify::{Tree, VOID_LEAF},
 };
@@ -26,7 +26,9 @@ struct Writer<'a> {
     export: &'a Export,
     selection: Selection,
     removals: SignedRemovals<'a>,
+    /// Of NDJSON or CSV.
     body: Vec<u8>,
+    parquet: Option<segment::Writer>,
     leaves: Vec<(u64, Hash)>,
 }
 
@@ -50,10 +52,14 @@ pub(super) async fn write(
         next = writer.take_batch(scope, &head, &tree, next..end).await?;
     }
 
-    let Writer { removals, body, mut leaves, .. } = writer;
+    let Writer { removals, body, parquet, mut leaves, .. } = writer;
+    let body = match parquet {
+        Some(parquet) => parquet.into_file().await?,
+        None => body,
+    };
     let count = leaves.len() as u64;
     let proof = match export.format {
-        Format::Csv => None,
+        Format::Csv | Format::Parquet => None,
         Format::Ndjson => {
             let removals = removals.into_evidence(export.projects.is_none(), &mut leaves);
             let proof = PartProof { hashes: prove(&tree, checkpoint, leaves).await?, removals };
@@ -82,11 +88,20 @@ impl<'a> Writer<'a> {
             body.extend(csv::header());
         }
         let selection = export.filter.selection()?.in_projects(export.projects.as_ref());
-        Ok(Self { export, selection, removals: SignedRemovals::new(scope, checkpoint), body, leaves: Vec::new() })
+        let parquet = (export.format == Format::Parquet).then(|| segment::Writer::new(scope, 0));
+        Ok(Self {
+            export,
+            selection,
+            removals: SignedRemovals::new(scope, checkpoint),
+            body,
+            parquet,
+            leaves: Vec::new(),
+        })
     }
 
     fn is_full(&self) -> bool {
         self.body.len() + self.removals.bytes() >= PART_BYTES
+            || self.parquet.as_ref().is_some_and(|parquet| parquet.is_full() || parquet.bytes() >= PART_BYTES)
     }
 
     /// Takes rows from the start of `range`, and gives the next position.
@@ -108,7 +123,7 @@ impl<'a> Writer<'a> {
             if row.seq != next {
                 break;
             }
-            self.take(row, leaf_at(row.seq)).await?;
+            self.take(scope, row, leaf_at(row.seq)).await?;
             next += 1;
             if self.is_full() {
                 return Ok(next);
@@ -123,7 +138,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    async fn take(&mut self, row: &Row, pinned_leaf: Option<&Hash>) -> Result<(), Stop> {
+    async fn take(&mut self, scope: &Scope, row: &Row, pinned_leaf: Option<&Hash>) -> Result<(), Stop> {
         let is_pinned = |record: &Record<'_>| pinned_leaf == Some(&leaf_hash(&record.hash.0));
         let (Some(record), Some(leaf)) = (Record::check(&row.text).ok().filter(is_pinned), pinned_leaf) else {
             return Err(Stop::Failed(format!("the event at seq {} was altered; run verify", row.seq)));
@@ -134,9 +149,13 @@ impl<'a> Writer<'a> {
         }
         if is_exported {
             self.leaves.push((row.seq, *leaf));
-            match self.export.format {
-                Format::Csv => csv::write_row(&mut self.body, &record, &row.text)?,
-                Format::Ndjson => {
+            match &mut self.parquet {
+                Some(parquet) => {
+                    let erased_by = if record.erased { log::erased_by(scope, row.seq).await? } else { None };
+                    parquet.push_from(row.seq, row.text.clone(), erased_by)?;
+                }
+                None if self.export.format == Format::Csv => csv::write_row(&mut self.body, &record, &row.text)?,
+                None => {
                     self.body.extend_from_slice(row.text.as_bytes());
                     self.body.push(b'\n');
                 }

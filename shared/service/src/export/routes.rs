@@ -28,7 +28,18 @@ use crate::{
 /// Two links a part, of up to 2 KB each, stay far within Lambda's reply size.
 const PARTS_A_PAGE: usize = 250;
 /// Filters that can name a person. The audit event, which cannot be erased, says only that they were used.
-const PERSONAL_FILTERS: [&str; 3] = ["actor_id", "target_id", "q"];
+const PERSONAL_FILTERS: [&str; 10] = [
+    "actor_id",
+    "actor_email",
+    "exclude_actor_id",
+    "exclude_ip",
+    "external_id",
+    "involves",
+    "ip",
+    "target_id",
+    "q",
+    "words",
+];
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
@@ -40,15 +51,18 @@ pub(crate) fn routes() -> Routes {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct NewExport {
-    /// `ndjson`, the default, or `csv`.
+    /// `ndjson`, the default, `csv` or `parquet`. Only NDJSON can be verified.
     #[serde(default)]
-    #[schema(value_type = String, pattern = "^(ndjson|csv)$")]
+    #[schema(value_type = String, pattern = "^(ndjson|csv|parquet)$")]
     format: Format,
     /// Inclusive.
     from_seq: Option<u64>,
     /// Inclusive.
     to_seq: Option<u64>,
     destination: Option<Destination>,
+    /// Accepted, so that a search's parameters can be passed on. An export always includes archived events.
+    #[serde(rename = "include_archived")]
+    _include_archived: Option<bool>,
     #[serde(flatten)]
     filter: Filter,
 }
@@ -116,7 +130,7 @@ impl ExportView {
 /// Start an export
 #[utoipa::path(post, path = "/v1/audit/exports", tag = "lifecycle", request_body = NewExport, responses((status = 202, description = "The export; follow it at its `Location`", body = ExportView)))]
 async fn create_export(caller: Caller, JsonBody(new): JsonBody<NewExport>) -> Result<impl IntoResponse> {
-    let scope = exporting(&caller)?;
+    let scope = caller.reading(true)?;
     let export = new.into_export(&scope).await?;
     let event = audit_event(&scope, "indelible.export.created", &export).with("metadata", audited(&export));
     // The commit point. If the wake-up is lost, the schedule finds the export.
@@ -162,7 +176,7 @@ async fn get_export(
 /// Cancel an export, and delete its stored files
 #[utoipa::path(delete, path = "/v1/audit/exports/{id}", tag = "lifecycle", responses((status = 200, description = "The export", body = ExportView)))]
 async fn cancel_export(caller: Caller, Path(id): Path<String>) -> Result<Json<ExportView>> {
-    let scope = exporting(&caller)?;
+    let scope = caller.reading(true)?;
     let Document { value: mut export, version, .. } = find(&scope, &id).await?;
     if export.created_by != scope.principal_id() {
         caller.require(Permission::RetentionManage)?;
@@ -179,15 +193,6 @@ async fn cancel_export(caller: Caller, Path(id): Path<String>) -> Result<Json<Ex
     Ok(Json(ExportView::of(&export, scope.now())))
 }
 
-/// Where the caller may both export and read.
-fn exporting(caller: &Caller) -> Result<Scope> {
-    let scope = caller.within_grants(Permission::ExportCreate)?;
-    Ok(match caller.within_grants(Permission::EventsRead)?.projects() {
-        Some(readable) => scope.limited_to(readable.clone()),
-        None => scope,
-    })
-}
-
 /// A reader of the whole tenant sees every export. Anybody else sees their own, while they can still read all of it.
 async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
     let is_visible = |export: &Export| {
@@ -201,7 +206,7 @@ async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
 
 impl NewExport {
     async fn into_export(self, scope: &Scope) -> Result<Export> {
-        let Self { format, from_seq, to_seq, destination, filter } = self;
+        let Self { format, from_seq, to_seq, destination, filter, .. } = self;
         filter.check()?;
         let (from_seq, size, now) = (from_seq.unwrap_or(0), log::head(scope).await?.tip.size, scope.now());
         if to_seq.is_some_and(|to_seq| to_seq < from_seq) {

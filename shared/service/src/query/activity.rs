@@ -6,7 +6,7 @@ use indelible_proof::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Filter, Unreadable};
+use super::{Filter, Reach, Unreadable};
 use crate::{
     Error, Result,
     log::search::{Search, histogram},
@@ -48,13 +48,17 @@ struct ActivityBucket {
     count: u64,
 }
 
-pub(super) async fn count(scope: &Scope, filter: &Filter, buckets: Option<usize>) -> Result<Activity> {
+pub(super) async fn count(
+    scope: &Scope,
+    (filter, reach): (&Filter, Reach),
+    buckets: Option<usize>,
+) -> Result<Activity> {
     let wanted = buckets.unwrap_or(DEFAULT_BUCKETS);
     if !(1..=MAX_BUCKETS).contains(&wanted) {
         return Err(Error::invalid("buckets", format!("must be 1 to {MAX_BUCKETS}")));
     }
     let (search, selection) = (Search::begin(scope).await?, filter.selection()?);
-    let count = |intervals| Box::pin(histogram(&search, selection.clone(), search.head.state.archived, intervals));
+    let count = |intervals| Box::pin(histogram(&search, selection.clone(), reach.first_seq(&search.head), intervals));
     let seconds_between = |from: Timestamp, to: Timestamp| {
         let span = to.since(from);
         span.as_secs() + u64::from(span.subsec_nanos() > 0)

@@ -2,28 +2,25 @@
 
 use indelible_proof::{EventId, json};
 
+use super::Reach;
 use crate::{
     Error, Result,
     log::{self, Row},
     scope::Scope,
+    viewing,
 };
 
 /// The event with this id, active or archived, if it is in scope.
 pub(crate) async fn find_by_id(scope: &Scope, id: &str) -> Result<Row> {
-    let id = parse_id(id)?;
-    match log::read_one(scope, id.seq()).await? {
-        None if id.seq() < log::head(scope).await?.state.purged => Err(purged()),
-        row => with_id(row, id),
-    }
+    viewing::noted(scope, ["id".into()].into(), find(scope, id, Reach::Archived)).await
 }
 
-/// Like [`find_by_id`], among the active events.
-pub(super) async fn find_active(scope: &Scope, id: &str) -> Result<Row> {
-    let (id, head) = (parse_id(id)?, log::head(scope).await?);
+pub(super) async fn find(scope: &Scope, id: &str, reach: Reach) -> Result<Row> {
+    let (id, head) = (parse_id(id)?, log::head_or_empty(scope).await?);
     match id.seq() {
         seq if seq < head.state.purged => Err(purged()),
-        seq if seq < head.state.archived => {
-            Err(Error::NotFound("the event at this position is archived; an export or a proof reaches it".into()))
+        seq if seq < reach.first_seq(&head) => {
+            Err(Error::NotFound("the event at this position is archived; `include_archived=true` reaches it".into()))
         }
         seq => with_id(log::read_at(scope, &head, seq).await?, id),
     }

@@ -1,6 +1,7 @@
 //! Reading the log.
 
 mod activity;
+mod archive;
 mod by_id;
 mod filter;
 mod page;
@@ -15,6 +16,7 @@ use indelible_proof::json;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+pub(crate) use archive::Reach;
 pub(crate) use by_id::find_by_id;
 pub(crate) use filter::Filter;
 pub(crate) use routes::routes;

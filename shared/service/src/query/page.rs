@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Filter, RecordBody, Unreadable, json_reply};
+use super::{Filter, Reach, RecordBody, Unreadable, json_reply};
 use crate::{
     Error, Result,
     log::{
@@ -34,9 +34,12 @@ pub(super) struct EventPage {
     #[serde(flatten)]
     list: List<RecordBody>,
     /// In chain order, when the page should have begun earlier: events below this position are archived or purged, and
-    /// the page begins here. An export reaches the archived ones.
+    /// the page begins here. `include_archived` reaches the archived ones.
     #[serde(skip_serializing_if = "Option::is_none")]
     archived_before: Option<u64>,
+    /// On a page that was cut short: the `occurred_at` that the search has reached.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    searched_to: Option<String>,
     /// Present if the search met damage. Verify the log.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
@@ -55,7 +58,12 @@ impl EventPage {
             Some(next) => Some(tokens::seal(scope.app(), context, &next).await?),
             None => None,
         };
-        Ok(Self { list: List { data, next_cursor }, archived_before: None, unreadable: Unreadable::list(unreadable) })
+        Ok(Self {
+            list: List { data, next_cursor },
+            archived_before: None,
+            searched_to: None,
+            unreadable: Unreadable::list(unreadable),
+        })
     }
 }
 
@@ -71,10 +79,9 @@ impl IntoResponse for EventPage {
 
 pub(super) async fn by_time(
     scope: &Scope,
-    filter: &Filter,
+    (filter, reach): (&Filter, Reach),
     order: Order,
-    cursor: Option<&str>,
-    limit: usize,
+    (cursor, limit): (Option<&str>, usize),
 ) -> Result<EventPage> {
     let context = ["search", scope.tenant().as_str(), &serde_json::to_string(&(filter, order))?];
     let start = match cursor {
@@ -83,18 +90,21 @@ pub(super) async fn by_time(
     };
     let order = if order == Order::Asc { search::Order::OldestFirst } else { search::Order::NewestFirst };
     let search = Search::begin(scope).await?;
-    let within = (search.head.state.archived, order, start);
+    let within = (reach.first_seq(&search.head), order, start);
     let page = Box::pin(search::page(&search, filter.selection()?, within, (limit, MAX_BYTES))).await?;
-    EventPage::new(scope, page.rows, (&context, page.next), search.unreadable().await?).await
+    let searched_to = page.next.filter(|_| page.rows.len() < limit).map(|next| order.time(next).to_string());
+    Ok(EventPage {
+        searched_to,
+        ..EventPage::new(scope, page.rows, (&context, page.next), search.unreadable().await?).await?
+    })
 }
 
 /// Up to `limit` records from `from_seq` on, or from where `cursor` left off.
 pub(super) async fn in_chain_order(
     scope: &Scope,
-    filter: &Filter,
+    (filter, reach): (&Filter, Reach),
     from_seq: u64,
-    cursor: Option<&str>,
-    limit: usize,
+    (cursor, limit): (Option<&str>, usize),
 ) -> Result<EventPage> {
     let context = ["chain", scope.tenant().as_str(), &from_seq.to_string(), &serde_json::to_string(filter)?];
     let asked_from = match cursor {
@@ -102,7 +112,7 @@ pub(super) async fn in_chain_order(
         None => from_seq,
     };
     let (search, selection) = (Search::begin(scope).await?, filter.selection()?);
-    let first = asked_from.max(search.head.state.archived);
+    let first = asked_from.max(reach.first_seq(&search.head));
     let (rows, next, unreadable) = if selection.is_everything() && scope.projects().is_none() {
         consecutive(scope, &search.head, first, limit).await?
     } else {

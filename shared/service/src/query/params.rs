@@ -1,9 +1,9 @@
-//! Query strings that hold filters. `Params` cannot read them, since `action` repeats.
+//! Query strings that hold filters. `Params` cannot read them, since some repeat.
 
 use axum::extract::FromRequestParts;
 use http::request::Parts;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use utoipa::IntoParams;
 
 use super::Filter;
@@ -30,21 +30,23 @@ fn names<T: IntoParams>() -> Vec<String> {
 /// The filter, and a query string of the parameters named in `others`.
 fn split(query: &str, others: &[String]) -> Result<(Filter, String)> {
     let filters = names::<Filter>();
-    let (mut fields, mut actions) = (Map::new(), Vec::new());
+    let mut fields: Map<_, _> = Filter::REPEATABLE.into_iter().map(|name| (name.into(), json!([]))).collect();
     let mut rest = form_urlencoded::Serializer::new(String::new());
     for (name, value) in form_urlencoded::parse(query.as_bytes()).into_owned() {
-        if name == "action" {
-            actions.push(value);
+        if let Some(Value::Array(values)) = fields.get_mut(&name) {
+            values.push(value.into());
         } else if others.contains(&name) {
             rest.append_pair(&name, &value);
         } else if !filters.contains(&name) {
             let known = [filters.as_slice(), others].concat().join(", ");
             return Err(Error::invalid(name, format!("unknown parameter; expected one of {known}")));
         } else if fields.insert(name.clone(), value.into()).is_some() {
-            return Err(Error::invalid(name, "is given twice; only `action` may repeat"));
+            return Err(Error::invalid(
+                name,
+                format!("is given twice; only {} may repeat", Filter::REPEATABLE.join(", ")),
+            ));
         }
     }
-    fields.insert("action".into(), actions.into());
     let filter: Filter = serde_path_to_error::deserialize(Value::Object(fields))
         .map_err(|error| Error::invalid(error.path().to_string(), error.inner()))?;
     filter.check()?;

@@ -4,17 +4,17 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::{
-    Filter, RecordBody,
+    Filter, Reach, RecordBody,
     activity::{self, Activity},
-    by_id,
+    archive, by_id,
     page::{self, EventPage, Order},
     params::Filtered,
 };
 use crate::{
     Error, Result,
     access::{Caller, Permission},
-    log,
-    web::{Routes, page_size},
+    log, viewing,
+    web::{Params, Routes, page_size},
 };
 
 pub(crate) fn routes() -> Routes {
@@ -37,6 +37,16 @@ struct EventParams {
     #[param(minimum = 1, maximum = 1000)]
     limit: Option<usize>,
     cursor: Option<String>,
+    /// Also read archived events. It needs the permission `export:create`.
+    include_archived: Option<bool>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct OneEventParams {
+    /// Also read archived events. It needs the permission `export:create`.
+    include_archived: Option<bool>,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -46,6 +56,8 @@ struct ActivityParams {
     /// How many intervals to divide the time into, at most; 48 by default.
     #[param(minimum = 1, maximum = 1000)]
     buckets: Option<usize>,
+    /// Also read archived events. It needs the permission `export:create`.
+    include_archived: Option<bool>,
 }
 
 /// Where the log ends now. Nothing has signed or checked it.
@@ -54,38 +66,50 @@ struct LogHead {
     size: u64,
     hash: String,
     recorded_at: String,
+    /// Present while archived events are kept. All of them were recorded before this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    archived_until: Option<String>,
 }
 
 /// List events
 #[utoipa::path(get, path = "/v1/audit/events", tag = "reading", params(Filter, EventParams), responses((status = 200, description = "A page of records", body = EventPage)))]
 async fn list_events(caller: Caller, Filtered(filter, params): Filtered<EventParams>) -> Result<EventPage> {
-    let scope = caller.within_grants(Permission::EventsRead)?;
-    let (cursor, limit) = (params.cursor.as_deref(), page_size(params.limit)?);
-    Ok(match (params.from_seq, params.order) {
-        (Some(_), Some(Order::Desc)) => return Err(Error::invalid("order", "with `from_seq`, the order is ascending")),
-        (Some(from_seq), _) => page::in_chain_order(&scope, &filter, from_seq, cursor, limit).await?,
-        (None, order) => page::by_time(&scope, &filter, order.unwrap_or_default(), cursor, limit).await?,
-    })
+    let (reach, scope) = Reach::of(&caller, params.include_archived)?;
+    let paging = (params.cursor.as_deref(), page_size(params.limit)?);
+    let read = async {
+        match (params.from_seq, params.order) {
+            (Some(_), Some(Order::Desc)) => Err(Error::invalid("order", "with `from_seq`, the order is ascending")),
+            (Some(from_seq), _) => page::in_chain_order(&scope, (&filter, reach), from_seq, paging).await,
+            (None, order) => page::by_time(&scope, (&filter, reach), order.unwrap_or_default(), paging).await,
+        }
+    };
+    viewing::noted(&scope, reach.among(filter.names()), read).await
 }
 
 /// Count events over time
 #[utoipa::path(get, path = "/v1/audit/activity", tag = "reading", params(Filter, ActivityParams), responses((status = 200, description = "The counts", body = Activity)))]
 async fn get_activity(caller: Caller, Filtered(filter, params): Filtered<ActivityParams>) -> Result<Json<Activity>> {
-    let scope = caller.within_grants(Permission::EventsRead)?;
-    Ok(Json(activity::count(&scope, &filter, params.buckets).await?))
+    let (reach, scope) = Reach::of(&caller, params.include_archived)?;
+    let count = activity::count(&scope, (&filter, reach), params.buckets);
+    Ok(Json(viewing::noted(&scope, reach.among(filter.names()), count).await?))
 }
 
 /// Get an event
-#[utoipa::path(get, path = "/v1/audit/events/{id}", tag = "reading", responses((status = 200, description = "The record", body = RecordBody)))]
-async fn get_event(caller: Caller, Path(id): Path<String>) -> Result<RecordBody> {
-    let scope = caller.within_grants(Permission::EventsRead)?;
-    RecordBody::of(by_id::find_active(&scope, &id).await?)
+#[utoipa::path(get, path = "/v1/audit/events/{id}", tag = "reading", params(OneEventParams), responses((status = 200, description = "The record", body = RecordBody)))]
+async fn get_event(
+    caller: Caller,
+    Path(id): Path<String>,
+    Params(params): Params<OneEventParams>,
+) -> Result<RecordBody> {
+    let (reach, scope) = Reach::of(&caller, params.include_archived)?;
+    RecordBody::of(viewing::noted(&scope, reach.among(["id".into()].into()), by_id::find(&scope, &id, reach)).await?)
 }
 
 /// Get the end of the log
 #[utoipa::path(get, path = "/v1/audit/head", tag = "reading", responses((status = 200, description = "The head", body = LogHead)))]
 async fn get_head(caller: Caller) -> Result<Json<LogHead>> {
     let scope = caller.within_grants(Permission::EventsRead)?;
-    let tip = log::head(&scope).await?.tip;
-    Ok(Json(LogHead { size: tip.size, hash: tip.hash.to_string(), recorded_at: tip.time.to_string() }))
+    let head = log::head(&scope).await?;
+    let (tip, archived_until) = (head.tip, archive::ends(&scope, &head).await?.map(|time| time.to_string()));
+    Ok(Json(LogHead { size: tip.size, hash: tip.hash.to_string(), recorded_at: tip.time.to_string(), archived_until }))
 }

@@ -6,11 +6,13 @@ mod erasure;
 mod erasure_routes;
 mod holds;
 mod job;
+mod segments;
 mod settings;
 
 use std::time::Duration;
 
 pub(crate) use job::{consume, schedule};
+pub(crate) use segments::routes as segment_routes;
 
 use crate::{
     Result,

@@ -49,7 +49,7 @@ struct RetentionChange {
 
 #[derive(Serialize, ToSchema)]
 struct RetentionStatus {
-    /// Events below this position have left the table.
+    /// Events below this position are archived.
     archived_before: u64,
     /// Events below this position are gone for good.
     purged_before: u64,

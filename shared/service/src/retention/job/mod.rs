@@ -10,6 +10,7 @@
 //! 6. the data goes.
 
 mod archiving;
+mod athena;
 mod authority;
 mod chain_state;
 mod copies;
@@ -58,10 +59,21 @@ const CHECKPOINT_WAIT: Duration = Duration::from_secs(10);
 struct WakeUp {
     tenant: TenantId,
     hops: u32,
+    /// Somebody waits for the events below this position to be sealed.
+    #[serde(default)]
+    seal_before: u64,
 }
 
 pub(super) async fn wake(scope: &Scope, hops: u32, delay: Duration) -> Result<()> {
-    scope.app().send(QueueName::Retention, &WakeUp { tenant: scope.tenant().clone(), hops }, delay).await
+    scope
+        .app()
+        .send(QueueName::Retention, &WakeUp { tenant: scope.tenant().clone(), hops, seal_before: 0 }, delay)
+        .await
+}
+
+pub(super) async fn wake_to_seal(scope: &Scope, seal_before: u64) -> Result<()> {
+    let wake_up = WakeUp { tenant: scope.tenant().clone(), hops: 0, seal_before };
+    scope.app().send(QueueName::Retention, &wake_up, Duration::ZERO).await
 }
 
 /// The purge that is waiting, and what keeps older events out of it.
@@ -83,8 +95,8 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
 }
 
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
-    job.handle_each(messages, |job, WakeUp { tenant, hops }| async move {
-        run(job.scope(&tenant).for_integrity_check(), hops).await
+    job.handle_each(messages, |job, WakeUp { tenant, hops, seal_before }| async move {
+        run(job.scope(&tenant).for_integrity_check(), hops, seal_before).await
     })
     .await
 }
@@ -108,13 +120,13 @@ async fn may_have_work(scope: &Scope, head: &Head, sealed: &Sealed) -> Result<bo
     Ok(is_due || sealing::is_due(scope, head, sealed).await?)
 }
 
-async fn run(scope: Scope, hops: u32) -> Result<()> {
+async fn run(scope: Scope, hops: u32, seal_before: u64) -> Result<()> {
     if verify::halted(&scope).await? {
         return Ok(());
     }
     let Some(pinned) = Pinned::latest(&scope).await? else { return checkpoint_and_return(&scope, hops).await };
     let Some(mut run) = Run::take(&scope, pinned).await? else { return Ok(()) };
-    let outcome = Box::pin(work(&mut run)).await;
+    let outcome = Box::pin(work(&mut run, seal_before)).await;
     let (is_unfinished, wants_checkpoint) = (outcome.is_err() || scope.out_of_time(), run.wants_checkpoint);
     if outcome.is_err() {
         run.progress.swept_until = None;
@@ -141,14 +153,14 @@ async fn checkpoint_and_return(scope: &Scope, hops: u32) -> Result<()> {
     }
 }
 
-async fn work(run: &mut Run<'_>) -> Result<()> {
+async fn work(run: &mut Run<'_>, seal_before: u64) -> Result<()> {
     let scope = run.scope;
     // The item decides what is archived, which loses nothing, and whether the chain is worth reading.
     let settings = settings::stored(scope).await?.map(|stored| stored.value);
     if !purging::check_boundary(run).await? || !Box::pin(reconciling::open_catalogue(run)).await? {
         return Ok(());
     }
-    Box::pin(sealing::advance(run)).await?;
+    Box::pin(sealing::advance(run, seal_before)).await?;
     Box::pin(archiving::advance(run, settings.map_or(DEFAULT_ACTIVE_DAYS, |settings| settings.active_days))).await?;
     if !Box::pin(purging::finish(run)).await? {
         return Ok(());

@@ -13,7 +13,7 @@ use std::{collections::HashMap, ops::Range, sync::Arc};
 use indelible_proof::removal::{Ranges, RemovalKind};
 
 use super::{
-    Run,
+    Run, athena,
     pinned::{checked, damaged},
 };
 use crate::{
@@ -114,6 +114,7 @@ impl Rewrite {
         let catalogue = Catalogue { number: self.number, segments };
         run.sealed = run.sealed.publish(scope, &run.head, &catalogue, tail_start.max(run.sealed.end)).await?;
         let replaced = std::mem::replace(&mut run.catalogue, catalogue).number;
+        athena::list_segments(run).await?;
         if replaced > 0 {
             scope.data().delete(&Catalogue::key(scope, replaced)).await?;
         }

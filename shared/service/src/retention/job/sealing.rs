@@ -30,17 +30,18 @@ pub(super) async fn is_still_due(scope: &Scope) -> Result<bool> {
     is_due(scope, &head, &layout.sealed).await
 }
 
-pub(super) async fn advance(run: &mut Run<'_>) -> Result<()> {
+/// Seals what is due, and the pinned rows below `asked_for`.
+pub(super) async fn advance(run: &mut Run<'_>, asked_for: u64) -> Result<()> {
     let (scope, tail_start, pinned_size) = (run.scope, run.sealed.tail_start(&run.head), run.pinned.size());
     // With less than this under the pin, a new checkpoint is worth waiting for.
     let enough = run.sealed.tail_rows(&run.head).div_ceil(2).min(scope.instance().seal_rows());
     let seals = pinned_size >= tail_start + enough && is_due(scope, &run.head, &run.sealed).await?;
-    seal_before(run, if seals { pinned_size } else { tail_start }).await?;
+    seal_before(run, if seals { pinned_size } else { asked_for.min(pinned_size).max(tail_start) }).await?;
     rewrite_old_archive(run).await.map(drop)
 }
 
-/// Leaves no row at or before a removal's signed event anywhere but in segments. No restore of the table can then leave
-/// a skeleton without that event. False if time ran out first.
+/// Leaves no row at or before a removal's signed event anywhere but in segments. The bucket then holds no skeleton
+/// without that event. False if time ran out first.
 pub(super) async fn seal_for_removal(run: &mut Run<'_>, signed_seq: u64) -> Result<bool> {
     seal_before(run, signed_seq + 1).await?;
     Ok(run.progress.cleared > signed_seq && rewrite_old_archive(run).await?)

@@ -6,7 +6,7 @@ use std::{ops::Range, time::Duration};
 
 use indelible_platform::table::Query;
 
-use super::{Run, rewriting::Rewrite};
+use super::{Run, athena, rewriting::Rewrite};
 use crate::{
     Result,
     log::{Catalogue, Row, Segment, release_0_1::ArchiveFile},
@@ -41,6 +41,7 @@ pub(super) async fn sweep(run: &mut Run<'_>) -> Result<Option<Vec<Range<u64>>>> 
     if unlisted.iter().any(|(.., catalogue)| *catalogue > run.catalogue.number) {
         Rewrite::begin(run).await?.publish(run, &[], 0).await?;
     }
+    athena::list_segments(run).await?;
     let current = Catalogue::key(scope, run.catalogue.number);
     for older in scope
         .keys_ever_written(&Catalogue::folder(scope))
