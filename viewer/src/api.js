@@ -1,6 +1,7 @@
 // Calls to the service that served this page.
 
 /** @typedef {{key: string, tenant?: string}} Credentials */
+/** @typedef {{field: string, message: string}} FieldError */
 /** @typedef {{query?: URLSearchParams | Record<string, string>, body?: unknown, signal?: AbortSignal}} Options */
 
 /** Longer than API Gateway's 30 seconds, so that the service's own answer comes first. */
@@ -9,12 +10,13 @@ const TIMEOUT_MS = 35_000;
 export class ApiError extends Error {
   /**
    * @param {number} status 0 when there was no reply.
-   * @param {{detail?: string, code?: string}} problem
+   * @param {{detail?: string, code?: string, errors?: FieldError[]}} problem
    */
   constructor(status, problem) {
     super(problem.detail ?? `The service answered ${status}.`);
     this.status = status;
     this.code = problem.code;
+    this.errors = problem.errors ?? [];
   }
 }
 

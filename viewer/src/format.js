@@ -20,6 +20,8 @@ export function text(value) {
  * @param {any} party
  */
 export function nameOf(party) {
+  // A token's own id means nothing to a reader.
+  if (party?.type === "viewer_token" && party.user_id) return text(party.user_id);
   return text(isObject(party) ? party.name || party.email || party.slug || party.id || party.type : party);
 }
 

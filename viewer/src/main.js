@@ -3,6 +3,7 @@
 import { forwardersPage } from "./admin/forwarders.js";
 import { policiesPage } from "./admin/policies.js";
 import { retentionPage } from "./admin/retention.js";
+import { viewingPage } from "./admin/viewing.js";
 import { ApiError } from "./api.js";
 import { fill, h } from "./dom.js";
 import { eventsPage } from "./events/page.js";
@@ -22,6 +23,7 @@ const PAGES = [
   { id: "forwarders", title: "Forwarders", needs: "forwarder:read", draw: forwardersPage },
   { id: "policies", title: "Policies", needs: "policy:list", draw: policiesPage },
   { id: "retention", title: "Retention", needs: "retention:read", draw: retentionPage },
+  { id: "viewing", title: "Who looked", needs: "retention:read", draw: viewingPage },
 ];
 const EXPIRED = "This link or key has expired or been revoked. Ask for a new link, or paste a key.";
 const THEME = "indelible.theme";

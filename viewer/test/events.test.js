@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { ROOT_KEY, button, startRig, targets, until } from "./rig.js";
+import { ROOT_KEY, button, search, searchBox, startRig, targets, until } from "./rig.js";
 
 const rig = await startRig("--demo", "--tick", "0.5");
 after(rig.stop);
@@ -54,21 +54,32 @@ test("facets filter, and the URL keeps the filters", async (t) => {
     (await library.api("audit/facets")).actors.some((/** @type {any} */ one) => one.count === 40),
   );
   const page = await rig.visit(t, library.readerLink());
-  await page.waitForLoadState("networkidle");
-  await button(page, "Actor").click();
-  await button(page, "Ada 40").click();
+  const pick = (/** @type {string} */ name) => page.getByRole("option", { name }).first().click();
+  await searchBox(page).click();
+  await pick("actor:");
+  await pick("actor:u1 Ada 40");
   assert.deepEqual(
     await targets(page, 40),
     docs(({ actor }) => actor.id === "u1"),
   );
-  await button(page, "Outcome").click();
-  await button(page, "failure").click();
+  await searchBox(page).click();
+  await pick("outcome:");
+  await pick("outcome:failure");
   assert.deepEqual(await targets(page, 1), ["doc-0"]);
   await page.reload();
-  await button(page, "Actor: Ada").waitFor();
+  assert.equal(await searchBox(page).inputValue(), "actor:u1 outcome:failure");
   assert.deepEqual(await targets(page, 1), ["doc-0"]);
   await page.goBack();
   await targets(page, 40);
+});
+
+test("links with a range or a text open as they were written", async (t) => {
+  const page = await rig.visit(t, library.readerLink({ range: "7d", q: "needle he" }));
+  assert.deepEqual(await targets(page, 1), ["doc-77"]);
+  assert.equal(await searchBox(page).inputValue(), 'text:"needle he" from:7d');
+  await button(page, "Last 7 days").click();
+  await button(page, "Last 24 hours").click();
+  await page.getByText("No events match").waitFor();
 });
 
 test("time ranges, the chart and text narrow the timeline", async (t) => {
@@ -91,8 +102,7 @@ test("time ranges, the chart and text narrow the timeline", async (t) => {
 
   await button(page, "Clear the filters").click();
   await targets(page, 50);
-  await page.getByLabel("Search events").fill("needle");
-  await page.keyboard.press("Enter");
+  await search(page, "needle");
   assert.deepEqual(await targets(page, 1), ["doc-77"]);
 });
 
@@ -102,7 +112,7 @@ test("empty pages with a cursor are followed, and a failed request can be retrie
   await page.route(/audit\/events\?/, (route) => {
     requests++;
     if (requests === 1) return route.fulfill({ status: 503, json: { detail: "Busy just now" } });
-    if (requests < 14) return route.fulfill({ json: { data: [], next_cursor: "further" } });
+    if (requests < 34) return route.fulfill({ json: { data: [], next_cursor: "further" } });
     return route.continue({ url: route.request().url().replace("&cursor=further", "") });
   });
   await page.goto(library.readerLink({ project: "legal" }));
@@ -180,9 +190,11 @@ test("markup in every field is shown as text", async (t) => {
   const shown = await page.locator(".panel").innerText();
   for (const [text] of JSON.stringify(event).matchAll(/<img.*?<\/i>/g)) assert.ok(shown.includes(text), text);
   assert.ok(shown.includes("invoice\\u202efdp.exe"));
-  await page.waitForLoadState("networkidle");
-  await button(page, "Project").click();
-  await page.locator(".menu").getByText(markup("project")).waitFor();
+  await searchBox(page).fill("project:");
+  await page.getByRole("option", { name: markup("project") }).waitFor();
+  assert.equal(await injected(), 0);
+  await search(page, markup("mistake") + ' "');
+  await page.getByRole("alert").getByText(markup("mistake")).waitFor();
   assert.equal(await injected(), 0);
   await page.getByRole("link", { name: "Policies" }).click();
   await page.getByText(markup("about")).waitFor();
@@ -231,7 +243,7 @@ test("no page is wider than a phone", async (t) => {
   await page.locator(".row", { hasText: "document.updated" }).first().click();
   await page.locator(".diff").waitFor();
   await fits();
-  for (const name of ["Integrity", "Forwarders", "Policies", "Retention"]) {
+  for (const name of ["Integrity", "Forwarders", "Policies", "Retention", "Who looked"]) {
     await page.getByRole("link", { name, exact: true }).click();
     await page.getByRole("heading", { name, exact: true, level: 1 }).waitFor();
     await fits();

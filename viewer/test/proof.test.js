@@ -78,11 +78,19 @@ test("a pasted key is the only one used", async (t) => {
 test("an event edited in the database fails, in the browser and in the log's status", async (t) => {
   const tenant = await rig.newTenant([{ ...payment, metadata: { payee: "honest-supplier" } }]);
   await tenant.api("audit/checkpoints", undefined, "POST");
+  const record = await tenant.api(`audit/events/${tenant.receipts[0].id}`);
+  const forged = canonical({ ...record, metadata: { payee: "someone-else" } });
+  // The event's compressed block gives way to a plain record, as release 0.1 stored them, which needs no zstd here.
   const edit = `
 import sqlite3, sys
-with sqlite3.connect(sys.argv[1]) as table:
-    print(table.execute("update indelible set item_json = replace(item_json, 'honest-supplier', 'someone-else') where item_json like '%honest-supplier%'").rowcount)`;
-  assert.equal(execFileSync("python3", ["-c", edit, join(rig.data, "table.sqlite")], { encoding: "utf8" }).trim(), "1");
+path, tenant, seq, record = sys.argv[1:]
+with sqlite3.connect(path) as table:
+    print(table.execute(
+        "update indelible set item_json = json_set(json_remove(item_json, '$.block'), '$.record', json_object('S', ?)) where pk = ? and sk = ?",
+        (record, f"S:{tenant}#log#0", f"S:{int(seq):015}"),
+    ).rowcount)`;
+  const parameters = [join(rig.data, "table.sqlite"), tenant.id, String(record.seq), forged];
+  assert.equal(execFileSync("python3", ["-c", edit, ...parameters], { encoding: "utf8" }).trim(), "1");
 
   const page = await rig.visit(t, tenant.readerLink());
   await page.locator(".row", { hasText: "invoice.paid" }).click();

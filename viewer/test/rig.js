@@ -144,6 +144,20 @@ export function button(within, name) {
   return within.getByRole("button", { name, exact: true });
 }
 
+/** @param {Page} page */
+export function searchBox(page) {
+  return page.getByRole("combobox", { name: "Search events" });
+}
+
+/**
+ * @param {Page} page
+ * @param {string} text
+ */
+export async function search(page, text) {
+  await searchBox(page).fill(text);
+  await page.keyboard.press("Enter");
+}
+
 /**
  * Waits until the timeline has this many rows, and gives their targets.
  * @param {Page} page

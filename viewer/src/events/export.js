@@ -2,8 +2,9 @@
 
 import { fill, h, icon } from "../dom.js";
 import { count, number } from "../format.js";
-import { action, facts, field, notice, openDialog, select } from "../widgets.js";
-import { FILTERS, queryOf } from "./filters.js";
+import { textOf } from "../search/language.js";
+import { action, field, notice, openDialog, select } from "../widgets.js";
+import { filterFor, queryOf } from "./filters.js";
 
 const POLL_MS = 1000;
 
@@ -26,10 +27,17 @@ function download({ name, bytes, url }) {
  */
 export function openExport(api, filters) {
   const query = queryOf(filters);
-  const format = select({ csv: "CSV, for spreadsheets", ndjson: "NDJSON, which can be verified offline" });
+  // An export reaches the archive unasked.
+  query.delete("include_archived");
+  const format = select({
+    csv: "CSV, for spreadsheets",
+    ndjson: "NDJSON, which can be verified offline",
+    parquet: "Parquet, for SQL",
+  });
   const output = h("div");
   const onsubmit = action(output, async () => {
-    const body = { ...Object.fromEntries(query), action: query.getAll("action"), format: format.value };
+    const given = [...query].map(([name, value]) => [name, filterFor(name)?.repeats ? query.getAll(name) : value]);
+    const body = { ...Object.fromEntries(given), format: format.value };
     let job = await api.send("POST", "audit/exports", { body });
     const path = `audit/exports/${encodeURIComponent(job.id)}`;
     while (dialog.open && ["scheduled", "running"].includes(job.state)) {
@@ -53,11 +61,13 @@ export function openExport(api, filters) {
       h("small", {}, "The links work for 15 minutes."),
     ];
   });
-  const chosen = facts(Object.entries(FILTERS).map(([name, label]) => [label, query.getAll(name).join(", ")]));
+  const chosen = query.size > 0 && h("pre", {}, textOf(query));
   const scope = h(
     "p",
     { class: "muted" },
-    query.size > 0 ? "The events that match these filters:" : "Every event that you may read.",
+    query.size > 0
+      ? "The events that match this search, archived ones too:"
+      : "Every event that you may read, archived ones too.",
   );
   output.className = "stack tight";
   const form = h(

@@ -3,12 +3,16 @@
 import { h } from "../dom.js";
 import { isObject, moment, nameOf, text } from "../format.js";
 import { isErased } from "../proof/record.js";
-import { linkTo } from "../route.js";
+import { currentRoute, linkTo } from "../route.js";
 import { badge, facts, notice } from "../widgets.js";
 import { changesOf, diffView, isFieldDiff } from "./diff.js";
+import { archiveFilter } from "./filters.js";
 import { proofCheck } from "./proof.js";
 
 /** @typedef {import("../dom.js").Child} Child */
+
+/** Roughly an IP address. A sender may put any text there, and the service refuses to search for that. */
+const ADDRESS = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)$/i;
 
 const REASONS = new Map([
   ["CALLER_OPT_IN", "The caller asked for this request to be logged."],
@@ -32,12 +36,14 @@ function json(value) {
 /**
  * An object as names and values; anything deeper as JSON.
  * @param {unknown} value
+ * @param {Record<string, Child>} [links] Shown in place of the values of the same names.
  */
-function fields(value) {
+function fields(value, links = {}) {
   if (value === undefined) return undefined;
   if (!isObject(value)) return json(value);
   const shown = (/** @type {unknown} */ one) => (one && typeof one === "object" ? json(one) : text(one) || '""');
-  return facts(Object.entries(value).map(([name, one]) => [name, shown(one)]));
+  const link = (/** @type {string} */ name) => Object.hasOwn(links, name) && links[name];
+  return facts(Object.entries(value).map(([name, one]) => [name, link(name) || shown(one)]));
 }
 
 /**
@@ -47,22 +53,28 @@ function fields(value) {
  * @param {string} [label]
  */
 function pivot(filter, value, label = text(value)) {
-  return value === undefined
-    ? label
-    : h("a", { href: linkTo({ [filter]: text(value) }), title: "Show its events" }, label);
+  if (value === undefined || value === null || value === "") return label;
+  const href = linkTo({ [filter]: text(value), ...archiveFilter(currentRoute().params) });
+  return h("a", { href, title: "Show its events" }, label);
 }
 
-/**
- * @param {string} filter
- * @param {any} one An actor or a target.
- */
-function party(filter, one) {
+/** @param {any} context */
+function contextFields(context) {
+  const { ip, request_id } = context ?? {};
+  return fields(context, {
+    ip: typeof ip === "string" && ADDRESS.test(ip) && pivot("ip", ip),
+    request_id: typeof request_id === "string" && pivot("request_id", request_id),
+  });
+}
+
+/** @param {any} one An actor or a target. */
+function party(one) {
   if (!isObject(one)) return text(one);
   const name = nameOf(one);
   const rest = Object.values(one)
     .map(text)
     .filter((value) => value !== name);
-  return h("div", {}, pivot(filter, one.id, name), h("small", {}, rest.join(" · ")));
+  return h("div", {}, pivot("involves", one.id, name), h("small", {}, rest.join(" · ")));
 }
 
 /** @param {unknown} value */
@@ -91,7 +103,7 @@ function whyLogged({ logging, spaces }) {
  */
 export function eventDetails(session, record) {
   const changes = changesOf(record);
-  const related = listOf(record.related).map((one) => party("target_id", one));
+  const related = listOf(record.related).map(party);
   const code = (/** @type {unknown} */ value) => value !== undefined && h("code", {}, text(value));
   return [
     h(
@@ -105,8 +117,8 @@ export function eventDetails(session, record) {
       notice("plain", "The details of this event are gone", h("p", {}, "Erasure leaves only this outline.")),
     facts([
       ["When", h("time", { title: text(record.occurred_at) }, moment(record.occurred_at))],
-      ["Actor", party("actor_id", record.actor)],
-      ["Target", party("target_id", record.target)],
+      ["Actor", party(record.actor)],
+      ["Target", party(record.target)],
       ["Related", related.length > 0 && related],
       ["Project", pivot("project", record.project)],
     ]),
@@ -115,7 +127,7 @@ export function eventDetails(session, record) {
     section("Why this was logged", whyLogged(record)),
     section("Proof", session.canSomewhere("proof:read") && proofCheck(session, record)),
     section("Retrieval", fields(record.retrieval)),
-    section("Context", fields(record.context)),
+    section("Context", contextFields(record.context)),
     section("Metadata", fields(record.metadata)),
     section("Other fields", fields(record.extra)),
     section("Record", [

@@ -1,17 +1,25 @@
 // The events that match one query, newest first.
 
+import { ApiError } from "../api.js";
 import { fill, h, stepFocus } from "../dom.js";
-import { clock, count, day, nameOf, text } from "../format.js";
+import { clock, count, day, minute, nameOf, text } from "../format.js";
 import { isErased } from "../proof/record.js";
 import { go } from "../route.js";
 import { badge, empty, failure, loading, notice } from "../widgets.js";
 import { extended } from "./filters.js";
 
 /** @typedef {import("../format.js").AuditRecord} AuditRecord */
+/**
+ * @typedef {object} Listeners
+ * @property {(id: string) => void} onOpen
+ * @property {(error: import("../api.js").FieldError) => void} onRefused The service found a mistake in the query.
+ * @property {() => void} onLong A request ran out of time before it filled a page.
+ * @property {() => void} onStop The user stopped the search.
+ */
 
 const PAGE_SIZE = 50;
 /** A scan's page may be empty and still carry a cursor. After this many, going on is the user's choice. */
-const MAX_REQUESTS_PER_STEP = 10;
+const MAX_REQUESTS_PER_STEP = 30;
 /** Beyond this, a live update starts the timeline over, so that a tab left open stays quick. */
 const MAX_LIVE_ROWS = 2000;
 const AVATAR_COLOURS = 6;
@@ -61,7 +69,7 @@ export class Timeline {
   #api;
   #query;
   #signal;
-  #onOpen;
+  #listeners;
   /** @type {Map<string, {record: AuditRecord, element: HTMLElement}>} */
   #rows = new Map();
   /** @type {Map<string, HTMLElement>} */
@@ -69,6 +77,8 @@ export class Timeline {
   /** @type {string | undefined} */
   #cursor;
   #started = false;
+  /** @type {string | undefined} How far back the last page looked, if it ran out of time. */
+  #searchedTo;
   /** @type {{first_seq: number} | undefined} */
   #unreadable;
   #busy = false;
@@ -81,13 +91,13 @@ export class Timeline {
    * @param {import("../api.js").Api} api
    * @param {URLSearchParams} query
    * @param {AbortSignal} signal
-   * @param {(id: string) => void} onOpen
+   * @param {Listeners} listeners
    */
-  constructor(api, query, signal, onOpen) {
+  constructor(api, query, signal, listeners) {
     this.#api = api;
     this.#query = query;
     this.#signal = signal;
-    this.#onOpen = onOpen;
+    this.#listeners = listeners;
   }
 
   /** @param {string} id */
@@ -104,24 +114,34 @@ export class Timeline {
   async loadMore() {
     if (this.#busy) return;
     this.#busy = true;
-    const [before, hadFocus] = [this.#rows.size, this.#footer.contains(document.activeElement)];
-    fill(this.#footer, loading(before > 0 ? 2 : 8));
+    const before = this.#rows.size;
+    const stopped = new AbortController();
+    const progress = h("small", { role: "status" }, "Searching");
+    const onclick = () => {
+      stopped.abort();
+      this.#listeners.onStop();
+    };
+    this.#setFooter(
+      h("div", { class: "searching" }, progress, h("button", { onclick }, "Stop"), loading(before > 0 ? 2 : 8)),
+    );
     try {
       for (let requests = 0; requests < MAX_REQUESTS_PER_STEP; requests++) {
-        const page = await this.#fetch(this.#cursor);
+        const page = await this.#fetch(this.#cursor, stopped.signal);
         this.#cursor = page.next_cursor;
+        this.#searchedTo = page.searched_to;
         this.#started = true;
         this.#unreadable ??= page.unreadable?.[0];
         this.#add(page.data);
+        if (page.searched_to) this.#listeners.onLong();
         if (!this.#cursor || this.#rows.size >= before + PAGE_SIZE / 2) break;
+        fill(progress, `Searching. ${this.#progress()}`);
       }
+      if (this.#footer.contains(document.activeElement))
+        [...this.#rows.values()][before]?.element.focus({ preventScroll: true });
       this.#drawFooter();
-      if (hadFocus) [...this.#rows.values()][before]?.element.focus({ preventScroll: true });
     } catch (error) {
-      fill(
-        this.#footer,
-        failure(error, () => this.loadMore()),
-      );
+      if (stopped.signal.aborted) this.#drawFooter();
+      else if (!this.#signal.aborted) this.#drawFailure(error);
     }
     this.#busy = false;
   }
@@ -133,7 +153,7 @@ export class Timeline {
   async refresh() {
     if (this.#busy || !this.#started) return "busy";
     const newest = [...this.#rows.values()].map(({ record }) => record).sort(newestFirst)[0];
-    const page = await this.#fetch(undefined);
+    const page = await this.#fetch(undefined, this.#signal);
     const fresh = page.data.filter(({ id }) => !this.#rows.has(text(id)));
     if (fresh.length === 0) return "done";
     // Unless the page ends on a row already shown, further new events may lie beyond it.
@@ -146,11 +166,12 @@ export class Timeline {
 
   /**
    * @param {string | undefined} cursor
-   * @returns {Promise<{data: AuditRecord[], next_cursor?: string, unreadable?: {first_seq: number}[]}>}
+   * @param {AbortSignal} signal
+   * @returns {Promise<{data: AuditRecord[], next_cursor?: string, searched_to?: string, unreadable?: {first_seq: number}[]}>}
    */
-  #fetch(cursor) {
+  #fetch(cursor, signal) {
     const query = extended(this.#query, { limit: String(PAGE_SIZE), cursor });
-    return this.#api.get("audit/events", { query, signal: this.#signal });
+    return this.#api.get("audit/events", { query, signal: AbortSignal.any([this.#signal, signal]) });
   }
 
   /**
@@ -159,7 +180,7 @@ export class Timeline {
    */
   #add(records, mark) {
     for (const record of records.filter(({ id }) => !this.#rows.has(text(id)))) {
-      const element = row(record, () => this.#onOpen(text(record.id)));
+      const element = row(record, () => this.#listeners.onOpen(text(record.id)));
       if (mark) element.classList.add(mark);
       this.#rows.set(text(record.id), { record, element });
     }
@@ -178,22 +199,42 @@ export class Timeline {
     this.select(this.#selected);
   }
 
+  #progress() {
+    const shown = this.#rows.size;
+    const found = shown > 0 ? `${count(shown, "event")} shown` : "No match so far";
+    return this.#searchedTo ? `${found}, back to ${minute(this.#searchedTo)}` : found;
+  }
+
+  /**
+   * The focus stays in the footer, so that a search can be stopped and taken up again by keyboard.
+   * @param {...import("../dom.js").Child} children
+   */
+  #setFooter(...children) {
+    const hadFocus = this.#footer.contains(document.activeElement);
+    fill(this.#footer, ...children);
+    if (hadFocus) this.#footer.querySelector("button")?.focus({ preventScroll: true });
+  }
+
+  /** @param {unknown} error */
+  #drawFailure(error) {
+    const refusal = error instanceof ApiError && error.status === 400 && !this.#started && error.errors[0];
+    if (!refusal) return this.#setFooter(failure(error, () => this.loadMore()));
+    this.#setFooter(empty("The search has a mistake", "Correct it in the search box."));
+    this.#listeners.onRefused(refusal);
+  }
+
   #drawFooter() {
     const shown = this.#rows.size;
-    if (this.#cursor) {
-      const more = h("button", { onclick: () => this.loadMore() }, shown > 0 ? "Load older events" : "Keep searching");
-      fill(
-        this.#footer,
-        h("small", {}, shown > 0 ? `${count(shown, "event")} shown` : "No match among the newest events"),
-        more,
-      );
+    if (this.#cursor || !this.#started) {
+      const label = shown > 0 && !this.#searchedTo ? "Load older events" : "Keep searching";
+      this.#setFooter(h("small", {}, this.#progress()), h("button", { onclick: () => this.loadMore() }, label));
     } else if (shown > 0) {
-      fill(this.#footer, h("small", {}, `End of the results: ${count(shown, "event")}`));
+      this.#setFooter(h("small", {}, `End of the results: ${count(shown, "event")}`));
     } else if (this.#query.size > 0) {
       const clear = h("button", { onclick: () => go({}) }, "Clear the filters");
-      fill(this.#footer, empty("No events match", "Try a longer time range or fewer filters.", clear));
+      this.#setFooter(empty("No events match", "Try a longer time range or fewer filters.", clear));
     } else {
-      fill(this.#footer, empty("No events yet", "Events that you may read appear here as they are recorded."));
+      this.#setFooter(empty("No events yet", "Events that you may read appear here as they are recorded."));
     }
     if (this.#unreadable) {
       const where = `The service cannot read the event at position ${this.#unreadable.first_seq}. Verify the log.`;
