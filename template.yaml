@@ -36,6 +36,11 @@ Parameters:
     Description: If set, events are also sealed into Parquet segments once they are this old, however few they are.
     Default: ""
     AllowedPattern: "[0-9]{0,7}"
+  Athena:
+    Type: String
+    Description: Defines the segments as an Athena table. Unless SealAfterMinutes is set, events are then sealed after 45.
+    Default: "false"
+    AllowedValues: ["true", "false"]
   QueryMemoryMb:
     Type: Number
     Description: Lambda gives searches a core for each 1,769 MB. The default is the most that a new account may have.
@@ -111,6 +116,8 @@ Conditions:
   UsesSlotB: !Equals [!Ref SigningKeySlot, B]
   HasTenantBuckets: !Not [!Equals [!Ref TenantBucketObjects, ""]]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasAthena: !Equals [!Ref Athena, "true"]
+  SealsForAthena: !And [!Condition HasAthena, !Equals [!Ref SealAfterMinutes, ""]]
   KeepsIndex5: !Equals [!Ref OldIndexes, "5"]
   KeepsIndex4: !Or [!Condition KeepsIndex5, !Equals [!Ref OldIndexes, "4"]]
   KeepsIndex3: !Or [!Condition KeepsIndex4, !Equals [!Ref OldIndexes, "3"]]
@@ -151,7 +158,7 @@ Globals:
         INDELIBLE_MANIFEST_KEY_RETIRED: !Ref RetiredManifestKeys
         INDELIBLE_FULL_CHECK_DAYS: !Ref FullCheckDays
         INDELIBLE_REMOVAL_DELAY_DAYS: !Ref RemovalDelayDays
-        INDELIBLE_SEAL_AFTER_MINUTES: !Ref SealAfterMinutes
+        INDELIBLE_SEAL_AFTER_MINUTES: !If [SealsForAthena, "45", !Ref SealAfterMinutes]
         INDELIBLE_TENANT_BUCKETS: !Ref TenantBuckets
         INDELIBLE_FRAME_ANCESTORS: !Ref FrameAncestors
         INDELIBLE_ALLOW_PRIVATE_DESTINATIONS: !Ref AllowPrivateDestinations
@@ -289,6 +296,9 @@ Resources:
         RetentionBelow:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/retention/{proxy+}"}
+        Viewing:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/viewing}
         Holds:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/holds}
@@ -341,6 +351,9 @@ Resources:
         Pinning:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/pinning}
+        Seal:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/seal}
         Proof:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/events/{id}/proof"}
@@ -501,10 +514,65 @@ Resources:
             Prefix: overflow/
             ExpirationInDays: 30
             NoncurrentVersionExpiration: {NoncurrentDays: 1}
+          - Id: ListsOfSegments
+            Status: Enabled
+            Prefix: athena/
+            NoncurrentVersionExpiration: {NoncurrentDays: 1}
           - Id: Leftovers
             Status: Enabled
             ExpiredObjectDeleteMarker: true
             AbortIncompleteMultipartUpload: {DaysAfterInitiation: 1}
+
+  AthenaDatabase:
+    Type: AWS::Glue::Database
+    Condition: HasAthena
+    Properties:
+      CatalogId: !Ref AWS::AccountId
+      DatabaseInput: {Description: !Sub "The audit log of ${DeploymentName}"}
+
+  # It reads each tenant's list of live segments. The folder of segments holds a record twice during a merge.
+  AthenaTable:
+    Type: AWS::Glue::Table
+    Condition: HasAthena
+    Properties:
+      CatalogId: !Ref AWS::AccountId
+      DatabaseName: !Ref AthenaDatabase
+      TableInput:
+        Name: events
+        TableType: EXTERNAL_TABLE
+        PartitionKeys: [{Name: tenant, Type: string}]
+        Parameters:
+          projection.enabled: "true"
+          projection.tenant.type: injected
+          storage.location.template: !Sub s3://${DataBucket}/athena/${!tenant}/
+        StorageDescriptor:
+          Location: !Sub s3://${DataBucket}/athena/
+          InputFormat: org.apache.hadoop.hive.ql.io.SymlinkTextInputFormat
+          OutputFormat: org.apache.hadoop.hive.ql.io.HiveIgnoreKeyTextOutputFormat
+          SerdeInfo: {SerializationLibrary: org.apache.hadoop.hive.ql.io.parquet.serde.ParquetHiveSerDe}
+          Columns:
+            - {Name: seq, Type: bigint}
+            - {Name: occurred_at, Type: timestamp}
+            - {Name: occurred_at_nanos, Type: bigint}
+            - {Name: recorded_at, Type: timestamp}
+            - {Name: recorded_at_nanos, Type: bigint}
+            - {Name: erased_by, Type: bigint}
+            - {Name: action, Type: string}
+            - {Name: category, Type: string}
+            - {Name: outcome, Type: string}
+            - {Name: project, Type: string}
+            - {Name: actor_id, Type: string}
+            - {Name: actor_name, Type: string}
+            - {Name: actor_email, Type: string}
+            - {Name: target_type, Type: string}
+            - {Name: target_id, Type: string}
+            - {Name: request_id, Type: string}
+            - {Name: ip, Type: string}
+            - {Name: external_id, Type: string}
+            - {Name: related_ids, Type: "array<string>"}
+            - {Name: space_ids, Type: "array<string>"}
+            - {Name: policy_ids, Type: "array<string>"}
+            - {Name: record, Type: string}
 
   DataBucketPolicy:
     Type: AWS::S3::BucketPolicy
@@ -913,6 +981,19 @@ Resources:
             Resource: !GetAtt Table.Arn
             Condition: {"ForAnyValue:StringLike": {"dynamodb:LeadingKeys": ["*#sealed"]}}
 
+  # A note that somebody read the log. The export function records it.
+  QueueViews:
+    Type: AWS::IAM::Policy
+    Properties:
+      PolicyName: QueueViews
+      Roles: [!Ref QueryRole, !Ref VerifyRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: sqs:SendMessage
+            Resource: !GetAtt ExportQueue.Arn
+
   ReadGrants:
     Type: AWS::IAM::Policy
     Properties:
@@ -1215,6 +1296,9 @@ Resources:
             Resource:
               - !Sub ${DataBucket.Arn}/segments/*
               - !Sub ${DataBucket.Arn}/catalogue/*
+          - Effect: Allow
+            Action: [s3:GetObject, s3:PutObject]
+            Resource: !Sub ${DataBucket.Arn}/athena/*
           # Events that a restore of the table lost. No role can delete them.
           - Effect: Allow
             Action: [s3:GetObject, s3:PutObject]
@@ -1545,6 +1629,9 @@ Outputs:
   RootKeySecret:
     Description: The secret that holds the root key
     Value: !Ref RootKey
+  AthenaDatabase:
+    Condition: HasAthena
+    Value: !Ref AthenaDatabase
   AlarmTopic:
     Value: !Ref AlarmTopic
   Table:

@@ -32,6 +32,7 @@ PARAMETERS = {
     "AllowPrivateDestinations": "true",
     "RemovalDelayDays": "0",
     "SealAfterMinutes": "0",
+    "Athena": "true",
     "TenantBuckets": "globex=globex-logs,initech=initech-logs",
     "TenantBucketObjects": "arn:aws:s3:::globex-logs/*,arn:aws:s3:::initech-logs/*",
 }

@@ -9,7 +9,7 @@ from processes import ROOT, eventually
 from stack import FUNCTIONS, PARAMETERS, Release, Stack, deployed
 
 # Release 0.1 has no such parameter, and an upgraded stack seals by size alone.
-KEPT_PARAMETERS = {name: value for name, value in PARAMETERS.items() if name != "SealAfterMinutes"}
+KEPT_PARAMETERS = {name: value for name, value in PARAMETERS.items() if name not in ("SealAfterMinutes", "Athena")}
 PAUSED = [function for function in FUNCTIONS if function != "ingest"]
 SEARCHES: list[Json] = [
     {"actor_id": "usr_7"},
