@@ -170,10 +170,10 @@ fn the_indexes_of_release_0_1_go_one_at_a_time_with_their_attributes() {
 }
 
 #[test]
-fn no_lifecycle_rule_moves_or_expires_anything_but_queued_requests() {
+fn no_lifecycle_rule_moves_or_expires_anything_but_queued_requests_and_old_lists_of_segments() {
     let template = template();
     let rules = template["Resources"]["DataBucket"]["Properties"]["LifecycleConfiguration"]["Rules"].as_vec().unwrap();
-    for rule in rules.iter().filter(|rule| rule["Prefix"].as_str() != Some("overflow/")) {
+    for rule in rules.iter().filter(|rule| !matches!(rule["Prefix"].as_str(), Some("overflow/" | "athena/"))) {
         let harmless = ["Id", "Status", "ExpiredObjectDeleteMarker", "AbortIncompleteMultipartUpload"];
         assert!(rule.as_hash().unwrap().keys().all(|name| harmless.contains(&text(name))), "{rule:?}");
     }
