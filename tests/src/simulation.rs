@@ -99,8 +99,12 @@ struct Simulation {
 /// Panics, naming the seed, if a promise is broken.
 pub async fn simulate(seed: u64) -> Tally {
     let simulation = Simulation::new(seed).await;
+    // One segment short of a merge, so that the last sealing and the merge meet faults.
+    for n in 0..4 {
+        simulation.seal_one_event(n, 1).await;
+    }
     simulation.start_faults(seed);
-    simulation.trickle().await;
+    simulation.seal_one_event(4, 8).await;
     for day in 0..DAYS {
         let writing = Cell::new(true);
         let callers = async {
@@ -174,15 +178,17 @@ impl Simulation {
     /// From one call in 40 to one in 5, by the seed.
     fn start_faults(&self, seed: u64) {
         let mut rng = fastrand::Rng::with_seed(!seed);
-        let (odds, tally, mut starts) = (rng.u32(5..=40), Arc::clone(&self.tally), BTreeSet::new());
+        let (odds, tally) = (rng.u32(5..=40), Arc::clone(&self.tally));
+        let rows_of = |key: &str| Segment::named_by(key.rsplit('/').next().unwrap()).unwrap().0;
+        let mut starts: BTreeSet<_> =
+            self.world.data.under("segments/acme/").keys().map(|key| rows_of(key).start).collect();
         self.world.faults.set(move |call| {
             let (fault, mut tally) = ((rng.u32(..odds) == 0).then(|| fault_for(call, &mut rng)), tally.lock());
             tally.faults += u64::from(fault.is_some());
             tally.stored += u64::from(fault.is_none() && call.operation == "put" && call.mentions("overflow/"));
             tally.parked += u64::from(fault.is_none() && call.operation == "create" && call.mentions("parked/"));
-            if fault.is_none() && call.operation == "create" && call.mentions("segments/") {
-                let name = String::from_utf8_lossy(&call.subject);
-                let (rows, _) = Segment::named_by(name.rsplit('/').next().unwrap()).unwrap();
+            if fault.is_none() && call.operation == "create" && call.mentions("segments/acme/") {
+                let rows = rows_of(&String::from_utf8_lossy(&call.subject));
                 tally.segments += 1;
                 tally.merges += u64::from(starts.range(rows.clone()).count() > 1);
                 starts.retain(|start| !rows.contains(start));
@@ -192,18 +198,23 @@ impl Simulation {
         });
     }
 
-    /// Single events, each with time to be sealed alone, so that there are small segments to merge.
-    async fn trickle(&self) {
-        for n in 0..if self.world.config.seal_after.is_some() { 6 } else { 0 } {
-            let action = format!("sim.trickle.{n}");
-            let event = json!({"action": action, "actor": {"id": "usr_0", "name": name_in(&action)}});
-            let reply = self.api.post("/v1/audit/events", event).await;
-            if reply.status < 300 {
-                self.acknowledged.borrow_mut().insert(action, reply.json()["receipts"].get(0).cloned());
+    /// Where the log is sealed by age, gives an event a segment of its own, unless faults keep preventing that.
+    async fn seal_one_event(&self, n: usize, attempts: usize) {
+        let action = format!("sim.alone.{n}");
+        let event = json!({"action": action, "actor": {"id": "usr_0", "name": name_in(&action)}});
+        let reply = self.api.post("/v1/audit/events", event).await;
+        if reply.status < 300 {
+            self.acknowledged.borrow_mut().insert(action, reply.json()["receipts"].get(0).cloned());
+        }
+        for _ in 0..attempts {
+            if self.world.config.seal_after.is_none() || self.tally.lock().merges > 0 {
+                break;
             }
             self.api.post("/v1/audit/checkpoints", json!({})).await;
             _ = self.world.run_schedule(&functions::RETENTION).await;
-            self.world.consume(&self.world.app, QueueName::Retention).await;
+            for _ in 0..2 {
+                self.world.consume(&self.world.app, QueueName::Retention).await;
+            }
         }
     }
 
