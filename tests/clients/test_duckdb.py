@@ -71,5 +71,5 @@ def test_the_manuals_queries_agree_with_the_api(tenant, sealed):
 def test_an_export_has_the_columns_of_the_segments(tenant, sealed, tmp_path):
     tenant.run("export", "--format", "parquet", "--actor", "usr_3", "--out", str(tmp_path / "export"))
     sealed.read_parquet(str(tmp_path / "export/*.parquet")).create_view("exported")
-    assert sealed.sql("select count(*) from exported").fetchone() == (EVENTS // 7,)
+    assert sealed.sql("select count(*) from exported").fetchall() == [(EVENTS // 7,)]
     assert sealed.sql("select seq from (from events where actor_id = 'usr_3' except from exported)").fetchall() == []
