@@ -18,6 +18,8 @@ use crate::{Client, Error, Pages, Problem, Result};
 
 /// Lambda's replies end at 6 MB. This leaves room for a local server's, and still stops an endless one.
 const MAX_REPLY_BYTES: usize = 64 * 1024 * 1024;
+/// API Gateway escapes text for Lambda, which can triple it and pass Lambda's 6 MB. Other bodies grow by a third.
+const MAX_TEXT_BYTES: usize = 1_500_000;
 /// How much of a reply that is not a problem is quoted in the error.
 const QUOTED_CHARS: usize = 200;
 pub(crate) const IDEMPOTENCY_KEY: &str = "idempotency-key";
@@ -171,7 +173,8 @@ impl Call {
             request = request.header("x-tenant", tenant);
         }
         if let Some(body) = &self.body {
-            request = request.header(CONTENT_TYPE, "application/json").body(body.clone());
+            let kind = if body.len() > MAX_TEXT_BYTES { "application/octet-stream" } else { "application/json" };
+            request = request.header(CONTENT_TYPE, kind).body(body.clone());
         }
         Ok(self.headers.iter().fold(request, |request, (name, value)| request.header(*name, value)))
     }

@@ -18,9 +18,9 @@ use indelible_proof::{
 use tokio::sync::Mutex;
 
 use crate::{
-    Cache, Error, PARTITION_ROWS, Result, Scope,
+    Cache, Error, PARTITION_ROWS, Result, Scope, agenda,
     block::{BLOCK_BYTES, encode_block},
-    head::{self, HELD_UNTIL, Head},
+    head::{self, FROZEN, HELD_UNTIL, Head},
     layout::passes_a_mark,
     requests::{RequestKey, receipts_in},
 };
@@ -123,6 +123,8 @@ pub struct Attached<'a> {
     pub edit: Option<HeadEdit<'a>>,
     /// The log must not exist yet.
     pub founds_log: bool,
+    /// The log must be frozen, which to any other append is a reason to come back later.
+    pub while_frozen: bool,
 }
 
 pub struct Appended {
@@ -158,7 +160,7 @@ pub async fn append(
         _ => Some(memory.lock().await),
     };
     let mut remembered = lock.ok_or_else(|| AppendError::Contended("this instance is busy with the log".into()))?;
-    let last = remembered.take().filter(|_| !attached.founds_log);
+    let last = remembered.take().filter(|_| !attached.founds_log && !attached.while_frozen);
     let last_tip = last.as_ref().map(|last| last.head.tip);
     // Reading the head costs a fraction of a transaction that finds it moved.
     let mut head = match last {
@@ -215,11 +217,14 @@ impl Append<'_> {
     /// Leaves `head` as the newest that it learned of, and gives the head as it was just before the commit.
     async fn run(&mut self, head: &mut Head) -> Result<Head, AppendError> {
         let (instance, mut cause, mut failures, mut polls) = (self.scope.instance(), String::new(), 0, 0);
-        let began = instance.now();
+        let (began, mut listed_minute) = (instance.now(), None);
         for attempt in 0..self.priority.attempts() {
             let is_late = self.priority == Priority::Direct && instance.now().since(began) > DIRECT_TIME;
             if attempt > 0 && (is_late || self.scope.out_of_time() || failures == MAX_FAILURES) {
                 break;
+            }
+            if head.is_frozen != self.attached.while_frozen {
+                return Err(AppendError::Contended("the log is being restarted or deleted".into()));
             }
             if self.priority == Priority::Direct && head.is_busy(instance.now() - NEXT_BATCH) {
                 return Err(AppendError::Contended("the queue's consumer is busy with the log".into()));
@@ -230,6 +235,14 @@ impl Append<'_> {
             }
             if self.priority == Priority::Change && attempt >= 2 && head.tip.size > 0 {
                 self.hold(head).await?;
+            }
+            // Before the commit, so that no crash leaves events that the schedules do not know of.
+            let now = instance.now();
+            if ![listed_minute, Some(agenda::minute(head.tip.time))].contains(&Some(agenda::minute(now))) {
+                match agenda::add(self.scope, agenda::BUSY, now).await {
+                    Ok(()) => listed_minute = Some(agenda::minute(now)),
+                    Err(error) => tracing::warn!(%error, "a busy log may wait for the schedules' daily pass"),
+                }
             }
             let Plan { writes, roles, receipts, head: moved } = self.plan(head)?;
             // COMMIT POINT. A crash before it leaves nothing. After it, the events are in the chain whether or not
@@ -323,6 +336,7 @@ impl Append<'_> {
         );
 
         let mut moved = Head::new(tip, head.state.clone());
+        moved.is_frozen = head.is_frozen;
         moved.bytes = blocks.iter().fold(head.bytes, |sum, (_, lines)| sum.saturating_add(lines.len() as u64));
         if let Priority::InSeries { is_last } = self.priority {
             moved.busy_until = Some(scope.now() + if is_last { Duration::ZERO } else { BUSY });
@@ -334,12 +348,13 @@ impl Append<'_> {
     }
 
     fn head_condition(&self, head: &Head) -> Expression {
-        const UNMOVED: &str = "#size = :size AND #hash = :hash";
+        let frozen = if self.attached.while_frozen { "attribute_exists" } else { "attribute_not_exists" };
+        let unmoved = format!("#size = :size AND #hash = :hash AND {frozen}(#{FROZEN})");
         let condition = match self.priority {
             _ if self.attached.founds_log => return Expression::absent(),
-            Priority::Change => Expression::new(UNMOVED),
+            Priority::Change => Expression::new(unmoved),
             _ => {
-                Expression::new(format!("{UNMOVED} AND (attribute_not_exists(#{HELD_UNTIL}) OR #{HELD_UNTIL} < :now)"))
+                Expression::new(format!("{unmoved} AND (attribute_not_exists(#{HELD_UNTIL}) OR #{HELD_UNTIL} < :now)"))
                     .with(":now", self.scope.now().unix_millis())
             }
         };

@@ -134,7 +134,7 @@ pub async fn has_block_at(scope: &Scope, seq: u64) -> Result<bool> {
 /// The keys of the blocks that start in the start of `range`, within one partition, and that lie wholly before its end.
 /// With them, the first position not looked at.
 pub async fn block_keys(scope: &Scope, range: Range<u64>) -> Result<(Vec<Key>, u64)> {
-    let (items, next) = items_in(scope, range.start..range.end.min(partition_end(range.start))).await?;
+    let (items, next) = blocks_in(scope, range.start..range.end.min(partition_end(range.start))).await?;
     let mut keys: Vec<_> = items.iter().map(Item::key).collect();
     let last = items.last().filter(|_| next == range.end && next != partition_end(range.start));
     if let Some(rows) = last.and_then(decode_block).filter(|rows| rows.last().is_some_and(|row| row.seq >= next)) {
@@ -145,7 +145,7 @@ pub async fn block_keys(scope: &Scope, range: Range<u64>) -> Result<(Vec<Key>, u
 }
 
 /// The items that start in the start of a range within one partition, about 1 MB of them, and where the next starts.
-async fn items_in(scope: &Scope, range: Range<u64>) -> Result<(Vec<Item>, u64)> {
+pub async fn blocks_in(scope: &Scope, range: Range<u64>) -> Result<(Vec<Item>, u64)> {
     let (mut query, mut items) = (query(scope, range.clone()), Vec::new());
     loop {
         let page = scope.table().query(&query).await?;
@@ -167,7 +167,7 @@ pub async fn read_blocks(scope: &Scope, range: Range<u64>) -> Result<Batch> {
     let (start, end) = (range.start, range.end.min(partition_end(range.start)));
     let (mut items, next) = match end - start {
         1 => (block_at(scope, start).await?.into_iter().collect(), end),
-        _ => items_in(scope, start..end).await?,
+        _ => blocks_in(scope, start..end).await?,
     };
     if end - start > 1 && start % PARTITION_ROWS > 0 && items.first().and_then(first_of) != Some(start) {
         items.splice(..0, block_at(scope, start - 1).await?);

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result, Scope};
 
 pub(crate) const HELD_UNTIL: &str = "held_until";
+pub(crate) const FROZEN: &str = "frozen";
 const BUSY_UNTIL: &str = "busy_until";
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,6 +16,8 @@ pub struct Head {
     pub state: LogState,
     /// Of all records as they were committed, since release 0.1. It only says when to seal: nothing checks it.
     pub bytes: u64,
+    /// The log takes no appends: it is being restarted, or has been deleted.
+    pub is_frozen: bool,
     /// Until then, ordinary appends give way to a change that keeps losing to them.
     pub(crate) held_until: Option<Timestamp>,
     /// Until then, the consumer that wrote this head has more to commit. Only advice: no condition reads it.
@@ -99,7 +102,8 @@ impl Head {
         let state = serde_json::from_str(item.text("state")?).ok()?;
         let time = |name| item.number(name).map(Timestamp::from_unix_millis);
         let bytes = item.number("bytes").and_then(|bytes| bytes.try_into().ok()).unwrap_or(0);
-        Some(Self { tip, state, bytes, held_until: time(HELD_UNTIL), busy_until: time(BUSY_UNTIL) })
+        let is_frozen = item.0.contains_key(FROZEN);
+        Some(Self { tip, state, bytes, is_frozen, held_until: time(HELD_UNTIL), busy_until: time(BUSY_UNTIL) })
     }
 
     /// Writing it ends any hold.
@@ -110,6 +114,7 @@ impl Head {
             .with("time", self.tip.time.to_string())
             .with("bytes", self.bytes)
             .with("state", serde_json::to_string(&self.state).map_err(Error::internal)?);
+        let item = if self.is_frozen { item.with(FROZEN, 1_u64) } else { item };
         Ok(self.busy_until.iter().fold(item, |item, until| item.with(BUSY_UNTIL, until.unix_millis())))
     }
 

@@ -40,6 +40,23 @@ impl Sealed {
         Some(Self { end: number("end")?, catalogue: number("catalogue")?, digest, log_bytes: number("log_bytes")? })
     }
 
+    fn to_item(self, scope: &Scope) -> Item {
+        Item::new(scope.key("sealed", "-"))
+            .with("end", self.end)
+            .with("catalogue", self.catalogue)
+            .with("digest", self.digest.to_string())
+            .with("log_bytes", self.log_bytes)
+    }
+
+    /// For a table that is behind the bucket: the write that names the newest catalogue, with the tail beginning where
+    /// `head` ends.
+    pub async fn taking_up_newest(scope: &Scope, head: &Head) -> Result<Write> {
+        let reaches = |(catalogue, _): &(Catalogue, Hash)| catalogue.rows().is_some_and(|rows| rows.end == head.tip.size);
+        let (catalogue, digest) = Catalogue::newest(scope).await?.filter(reaches).ok_or(crate::Error::Changed)?;
+        let sealed = Self { end: head.tip.size, catalogue: catalogue.number, digest, log_bytes: head.bytes };
+        Ok(Write::Put(sealed.to_item(scope), None))
+    }
+
     /// Archived rows are never in the tail, though those that release 0.1 archived are in no catalogue yet.
     pub fn tail_start(&self, head: &Head) -> u64 {
         self.end.max(head.state.archived)
@@ -47,6 +64,11 @@ impl Sealed {
 
     pub fn tail_rows(&self, head: &Head) -> u64 {
         head.tip.size.saturating_sub(self.tail_start(head))
+    }
+
+    /// About how long the tail's records are, before compression.
+    pub fn tail_bytes(&self, head: &Head) -> u64 {
+        head.bytes.saturating_sub(self.log_bytes).min(self.tail_rows(head) * crate::block::BLOCK_BYTES as u64)
     }
 
     /// Whether the log has passed a mark since it was last sealed.
@@ -60,9 +82,7 @@ impl Sealed {
     }
 
     pub(crate) fn is_searchable(&self, scope: &Scope, head: &Head) -> bool {
-        let rows = self.tail_rows(head);
-        let bytes = head.bytes.saturating_sub(self.log_bytes).min(rows * crate::block::BLOCK_BYTES as u64);
-        rows <= Self::searchable_rows(scope) && bytes <= SEARCHABLE_BYTES
+        self.tail_rows(head) <= Self::searchable_rows(scope) && self.tail_bytes(head) <= SEARCHABLE_BYTES
     }
 
     /// Makes `catalogue` the current one, with the tail beginning at `end`, unless somebody else has sealed since `self`.
@@ -71,11 +91,7 @@ impl Sealed {
         let share = end.saturating_sub(self.tail_start(head)) as f64 / self.tail_rows(head).max(1) as f64;
         let unsealed_bytes = head.bytes.saturating_sub(self.log_bytes) as f64 * (1.0 - share.min(1.0));
         let new = Self { end, catalogue: catalogue.number, digest, log_bytes: head.bytes - unsealed_bytes as u64 };
-        let item = Item::new(scope.key("sealed", "-"))
-            .with("end", new.end)
-            .with("catalogue", new.catalogue)
-            .with("digest", new.digest.to_string())
-            .with("log_bytes", new.log_bytes);
+        let item = new.to_item(scope);
         let mut condition = match self.catalogue {
             0 => Expression::absent(),
             number => Expression::new("#catalogue = :number").with(":number", number),

@@ -4,6 +4,7 @@
 //! Checkpointed blocks are later *sealed* into Parquet [`segment`]s in the bucket, which a [`Catalogue`] lists. Readers
 //! see one log: [`read`] goes by position, and [`search`] by columns.
 
+pub mod agenda;
 pub mod release_0_1;
 pub mod requests;
 pub mod search;
@@ -25,7 +26,7 @@ mod scope;
 
 pub use append::{AppendError, Appended, Attached, Outcome, Priority, Unit, append};
 pub use block::{
-    Batch, PARTITION_ROWS, Row, block_keys, decode_block, encode_block, has_block_at, most_blocks, read_blocks, row_key,
+    Batch, PARTITION_ROWS, Row, block_keys, blocks_in, decode_block, encode_block, has_block_at, most_blocks, read_blocks, row_key,
 };
 pub use cache::Cache;
 pub use catalogue::{Catalogue, Segment};

@@ -7,7 +7,7 @@ use crate::{
     hash::lowercase_hex,
     json::{self, Member},
     limits::RESERVED_PREFIX,
-    record::{Receipt, in_content, in_skeleton, write_subset},
+    record::{Draft, Receipt, in_content, in_skeleton, write_subset},
 };
 
 /// The ways in which a log fails verification.
@@ -145,6 +145,13 @@ impl<'a> Record<'a> {
     /// A top-level field, parsed. Canonical text always parses, so `None` means that the field is absent.
     pub fn field(&self, field: &str) -> Option<serde_json::Value> {
         json::read(self.raw(field)?).ok()
+    }
+
+    /// The same content and salt, and so the same `content_hash`, for another position. `None` if it is erased.
+    pub fn to_draft(&self) -> Option<Draft> {
+        let (salt, mut content) = (lowercase_hex(self.raw("salt")?.trim_matches('"'))?, String::new());
+        write_subset(&mut content, &self.members, in_content);
+        Draft::from_content(content, salt).ok()
     }
 
     /// The record as erasure leaves it.

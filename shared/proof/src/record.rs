@@ -89,7 +89,7 @@ impl Draft {
         Self::from_content(json::canonical_object(&content), salt)
     }
 
-    fn from_content(content: String, salt: [u8; 16]) -> Result<Self, DraftError> {
+    pub(crate) fn from_content(content: String, salt: [u8; 16]) -> Result<Self, DraftError> {
         if content.len() + SEAL_BYTES > EVENT_BYTES {
             return Err(DraftError::TooLarge(content.len() + SEAL_BYTES));
         }
@@ -102,6 +102,10 @@ impl Draft {
     /// The canonical JSON that `content_hash` covers.
     pub fn content(&self) -> &str {
         &self.content
+    }
+
+    pub fn content_hash(&self) -> Hash {
+        self.content_hash
     }
 
     /// The record's canonical text, and its receipt. `random` fills the low bits of the id.

@@ -30,6 +30,19 @@ pub struct Config {
     pub frame_ancestors: Vec<String>,
     /// Writes CloudWatch metrics to standard output.
     pub emit_metrics: bool,
+    pub export_quotas: ExportQuotas,
+    /// The Object Lock mode of the pins, where they have one. Only `indelible doctor` is told.
+    pub pin_lock_mode: Option<String>,
+    /// Whether the stack mails its alarms to anybody. Only `indelible doctor` is told.
+    pub mails_alarms: bool,
+}
+
+/// The most exports that may be started. A user is the one that a viewer token names.
+#[derive(Clone, Copy, Debug)]
+pub struct ExportQuotas {
+    pub unfinished_for_a_user: usize,
+    pub hourly_for_a_user: usize,
+    pub unfinished_for_a_tenant: usize,
 }
 
 impl Default for Config {
@@ -45,6 +58,9 @@ impl Default for Config {
             tenant_buckets: Vec::new(),
             frame_ancestors: Vec::new(),
             emit_metrics: false,
+            export_quotas: ExportQuotas { unfinished_for_a_user: 5, hourly_for_a_user: 60, unfinished_for_a_tenant: 100 },
+            pin_lock_mode: None,
+            mails_alarms: false,
         }
     }
 }
@@ -71,8 +87,20 @@ impl Config {
             tenant_buckets: tenant_buckets(&setting("INDELIBLE_TENANT_BUCKETS").unwrap_or_default())?,
             frame_ancestors: origins.split([',', ' ']).filter(|origin| !origin.is_empty()).map(Into::into).collect(),
             emit_metrics: true,
+            export_quotas: setting("INDELIBLE_EXPORT_QUOTAS").map_or(Ok(defaults.export_quotas), export_quotas)?,
+            pin_lock_mode: setting("INDELIBLE_PIN_LOCK_MODE"),
+            mails_alarms: setting("INDELIBLE_MAILS_ALARMS").as_deref() == Some("true"),
             ..defaults
         })
+    }
+}
+
+fn export_quotas(list: String) -> Result<ExportQuotas> {
+    match list.split(',').map(str::parse).collect::<Vec<_>>()[..] {
+        [Ok(unfinished_for_a_user), Ok(hourly_for_a_user), Ok(unfinished_for_a_tenant)] => {
+            Ok(ExportQuotas { unfinished_for_a_user, hourly_for_a_user, unfinished_for_a_tenant })
+        }
+        _ => Err(Error::internal("INDELIBLE_EXPORT_QUOTAS is not three whole numbers, such as 5,60,100")),
     }
 }
 

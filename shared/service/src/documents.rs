@@ -100,12 +100,17 @@ impl Scope {
         after: Option<&str>,
         limit: usize,
     ) -> Result<Vec<Document<T>>> {
+        self.items(collection, after, limit).await?.iter().map(Document::from_item).collect()
+    }
+
+    /// Like [`Self::documents`], for a reader that must get past a damaged one.
+    pub async fn items(&self, collection: &str, after: Option<&str>, limit: usize) -> Result<Vec<Item>> {
         if after.is_some_and(|id| !is_storable_id(id)) {
             return Err(Error::invalid("cursor", "was not issued for this list"));
         }
         let resume = after.map(|id| Item::new(self.document_key(collection, id)));
         let query = Query { partition: self.partition(collection), resume, ..Query::default() };
-        self.table().query_up_to(query, limit).await?.iter().map(Document::from_item).collect()
+        Ok(self.table().query_up_to(query, limit).await?)
     }
 
     pub fn put_document(&self, collection: &str, id: &str, value: &impl Serialize, expect: Expect<'_>) -> Result<Save> {
@@ -114,7 +119,7 @@ impl Scope {
     }
 
     pub fn delete_document(&self, collection: &str, id: &str, expect: Expect<'_>) -> Write {
-        Write::Delete(self.document_key(collection, id), expect.condition())
+        Write::Put(Item::tombstone(self.document_key(collection, id), self.now()), expect.condition())
     }
 }
 

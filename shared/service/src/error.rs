@@ -1,10 +1,17 @@
+use std::time::Duration;
+
 use indelible_platform::table::WriteError;
 use indelible_proof::input::Remark;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-/// The code of the one [`Error::Conflict`] that ends by itself, and so is answered with a 503.
+/// The codes of an [`Error::Conflict`] that has a status of its own; see `web::problem`.
 pub(crate) const SEALING_BEHIND: &str = "sealing_behind";
+pub(crate) const RESTART_UNFINISHED: &str = "restart_unfinished";
+pub(crate) const TOO_MANY_REQUESTS: &str = "too_many_requests";
+pub(crate) const TENANT_SUSPENDED: &str = "tenant_suspended";
+pub(crate) const TENANT_DELETED: &str = "tenant_deleted";
+
 pub(crate) const KEY_REUSED: &str = "idempotency_key_reused";
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -85,6 +92,23 @@ impl Error {
 
     pub fn conflict(code: &'static str, detail: impl Into<String>) -> Self {
         Self::Conflict { code, detail: detail.into() }
+    }
+
+    /// A quota or a rate limit is used up.
+    pub(crate) fn too_many(cause: &str, wait: Duration) -> Self {
+        let seconds = wait.as_millis().div_ceil(1_000).max(1);
+        Self::conflict(TOO_MANY_REQUESTS, format!("{cause}; try again in {seconds} s"))
+    }
+
+    /// In seconds, for an error that ends by itself.
+    pub(crate) fn retry_after(&self) -> Option<u64> {
+        match self {
+            Self::Unavailable(_) | Self::Conflict { code: RESTART_UNFINISHED, .. } => Some(1),
+            Self::Conflict { code: SEALING_BEHIND, .. } => Some(5),
+            // Read from the text, since programs match on these variants and no field can be added.
+            Self::Conflict { code: TOO_MANY_REQUESTS, detail } => detail.rsplit(' ').nth(1)?.parse().ok(),
+            _ => None,
+        }
     }
 
     pub fn changed_meanwhile() -> Self {

@@ -80,26 +80,9 @@ impl Job {
         Scope::new(&self.app, tenant.clone(), None, self.deadline)
     }
 
-    /// Visits every tenant even if some fail, then gives the first error.
-    pub async fn for_each_tenant<F>(&self, mut tenants: Vec<TenantId>, visit: impl Fn(Scope) -> F) -> Result<()>
-    where
-        F: Future<Output = Result<()>>,
-    {
-        // A run that is out of time must not leave out the same tenants every time.
-        let start = u32::from_le_bytes(self.app.random().bytes()) as usize % tenants.len().max(1);
-        tenants.rotate_left(start);
-        let one = |tenant: TenantId| {
-            let visit = (!self.out_of_time()).then(|| visit(self.scope(&tenant)));
-            async move {
-                let Some(visit) = visit else { return Ok(()) };
-                visit.await.inspect_err(|error| tracing::error!(%tenant, %error, "a scheduled job failed"))
-            }
-        };
-        stream::iter(tenants)
-            .map(one)
-            .buffer_unordered(TENANTS_AT_ONCE)
-            .fold(Ok(()), async |first, next| first.and(next))
-            .await
+    /// The same job, with no more than this much time left.
+    pub fn within(&self, time: Duration) -> Self {
+        Self { app: self.app.clone(), deadline: self.deadline.min(self.app.now() + time) }
     }
 
     /// Handles JSON wake-ups side by side, and gives the ids of those that failed. An unreadable one is dropped.

@@ -12,6 +12,7 @@ pub mod jobs;
 pub mod policy;
 
 mod access;
+mod agenda;
 mod app;
 mod config;
 mod destinations;
@@ -22,8 +23,11 @@ mod facets;
 mod forward;
 mod log;
 mod metrics;
+mod overview;
 mod query;
 mod refusals;
+mod restart;
+mod restored;
 mod retention;
 mod retrievals;
 mod scope;
@@ -36,6 +40,6 @@ mod web;
 mod workos;
 
 pub use app::App;
-pub use config::Config;
+pub use config::{Config, ExportQuotas};
 pub use error::{Error, FieldError, Result};
 pub use indelible_log::row_key;

@@ -18,11 +18,13 @@ use crate::{
     documents::Expect,
     jobs::Job,
     log::{Cache, Change},
+    restored::Restored,
     scope::Scope,
     web::{JsonBody, Routes},
 };
 
 const VIEWED: &str = "indelible.events.viewed";
+const UPDATED: &str = "indelible.viewing.updated";
 const SETTING: (&str, &str) = ("settings", "viewing");
 const READERS: &str = "readers";
 /// Within this time a reader is recorded again only for a kind of filter that they had not used yet.
@@ -53,12 +55,16 @@ async fn get_viewing(caller: Caller) -> Result<Json<ViewingSetting>> {
 async fn put_viewing(caller: Caller, JsonBody(after): JsonBody<ViewingSetting>) -> Result<Json<ViewingSetting>> {
     let scope = caller.require(Permission::RetentionManage)?;
     let before = setting(&scope).await?;
-    let event = scope.event("indelible.viewing.updated", "security").with_change(json!(before), json!(after));
+    let event = scope.event(UPDATED, "security").with_change(json!(before), json!(after));
     Change::new(&scope, event)
         .write(scope.put_document(SETTING.0, SETTING.1, &after, Expect::Anything)?)
         .commit()
         .await?;
     Ok(Json(after))
+}
+
+pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
+    if event["action"] == UPDATED { Restored::setting(scope, SETTING, event).await } else { Ok(Restored::default()) }
 }
 
 async fn setting(scope: &Scope) -> Result<ViewingSetting> {

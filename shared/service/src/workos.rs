@@ -53,10 +53,10 @@ async fn record(caller: Caller, delivery: Delivery, body: &[u8]) -> Result<Vec<F
     let tenant = parsed.value["organization_id"].as_str().unwrap_or_default().parse();
     let caller = caller.naming(tenant.map_err(|why| Error::invalid("organization_id", why))?).await?;
     let scope = caller.within_grants(Permission::EventsWrite)?;
-    delivery.once(&scope, |delivery| submit(&scope, delivery, &parsed)).await
+    delivery.once(&scope, |delivery| submit(&scope, delivery, body, &parsed)).await
 }
 
-async fn submit(scope: &Scope, delivery: Delivery, parsed: &json::Parsed) -> Result<Vec<FieldError>> {
+async fn submit(scope: &Scope, delivery: Delivery, sent: &[u8], parsed: &json::Parsed) -> Result<Vec<FieldError>> {
     let (Some(body), Some(event)) = (parsed.value.as_object(), parsed.value["event"].as_object()) else {
         return Err(Error::invalid("event", "must be an object"));
     };
@@ -66,6 +66,7 @@ async fn submit(scope: &Scope, delivery: Delivery, parsed: &json::Parsed) -> Res
     }
     let (mut request, mut event) = (RequestBuilder::new(scope, &delivery), event.clone());
     parsed.tidied.iter().for_each(|one| request.warn(0, Remark::new(one.path.to_string(), one.message)));
+    request.warn_of_replaced_bytes(sent);
     request.count_unlisted_warnings(parsed.unlisted);
     if request.reading() == Reading::Current {
         keep_other_fields(body, &mut event);

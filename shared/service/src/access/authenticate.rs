@@ -8,26 +8,23 @@ use std::{
 use axum::extract::FromRequestParts;
 use http::{HeaderMap, header, request::Parts};
 use indelible_platform::table::Key;
-use indelible_proof::{Hash, TenantId, Timestamp};
+use indelible_proof::{Hash, TenantId};
 use subtle::ConstantTimeEq;
 
 use super::{
-    Caller, Permission,
+    Caller, Permission, Standing,
     caller::{Principal, PrincipalKind},
     grant,
     key::{self, KeyAddress, StoredKey},
     viewer_token::{self, Claims},
 };
 use crate::scope::Scope;
-use crate::{App, Error, Result, documents::Document, log, log::Cache};
+use crate::{App, Error, Result, documents::Document, error::TENANT_SUSPENDED, log::Cache};
 
 /// Counted from before the read, so that a revocation holds everywhere within 5 seconds.
 pub(super) const CACHED_FOR: Duration = Duration::from_secs(4);
 
 type KeyCache = Cache<KeyAddress, Option<Arc<StoredKey>>>;
-
-#[derive(Clone)]
-struct TenantExists;
 
 /// Where authentication leaves who is calling, and the log in which their refusal belongs.
 #[derive(Clone, Default)]
@@ -140,14 +137,20 @@ async fn admit(app: &App, credential: Credential, named: Option<TenantId>, ident
         return Ok(Caller { app: app.clone(), principal, tenant: None, tenant_exists: false });
     };
     let scope = principal.scope(app, tenant.clone());
-    let tenant_exists = own.is_some() || has_log(&scope).await?;
-    let grants = match issuer {
-        None => grants_of(&scope, &principal).await?,
-        Some(issuer) => {
-            let issuer = Principal { grants: grants_of(&scope, &issuer).await?, ..issuer };
-            viewer_token::narrowed(grants_of(&scope, &principal).await?, &issuer)
-        }
+    let grants = async {
+        Ok(match issuer {
+            None => grants_of(&scope, &principal).await?,
+            Some(issuer) => {
+                let issuer = Principal { grants: grants_of(&scope, &issuer).await?, ..issuer };
+                viewer_token::narrowed(grants_of(&scope, &principal).await?, &issuer)
+            }
+        })
     };
+    let (standing, grants) = futures::try_join!(Standing::of(&scope), grants)?;
+    if standing.is_some_and(|standing| standing.suspended) && principal.kind != PrincipalKind::Root {
+        return Err(Error::conflict(TENANT_SUSPENDED, "the operator has suspended this tenant"));
+    }
+    let tenant_exists = standing.map_or(own.is_some(), |standing| standing.deleted_at.is_none());
     if !grants.is_empty() {
         Arc::make_mut(&mut principal).grants = grants;
     }
@@ -224,16 +227,4 @@ async fn stored_key(app: &App, address: &KeyAddress) -> Result<Option<Arc<Stored
 /// Makes a change to a key hold at once in this instance.
 pub(super) fn forget_key(scope: &Scope, id: &str) {
     scope.app().memory::<KeyCache>().remove(&KeyAddress { tenant: scope.tenant().clone(), id: id.to_owned() });
-}
-
-pub(crate) async fn has_log(scope: &Scope) -> Result<bool> {
-    let cache = scope.app().memory::<Cache<TenantId, TenantExists>>();
-    if cache.get(scope.tenant(), scope.now()).is_some() {
-        return Ok(true);
-    }
-    let exists = log::exists(scope).await?;
-    if exists {
-        cache.put(scope.tenant().clone(), TenantExists, Timestamp::MAX);
-    }
-    Ok(exists)
 }

@@ -146,6 +146,20 @@ impl Caller {
         }
     }
 
+    /// The deployment's own log and a tenant that may not exist yet, for a key that may create tenants.
+    pub async fn founding(&self, tenant: TenantId) -> Result<(Scope, Scope)> {
+        if !self.holds(Permission::TenantCreate) || !self.principal.names_tenants() {
+            return Err(lacks(Permission::TenantCreate, ", which only the root key and service keys can hold"));
+        }
+        let system = crate::log::found_system_log(self.principal.scope(&self.app, TenantId::system())).await?;
+        Ok((system, self.principal.scope(&self.app, tenant)))
+    }
+
+    /// The user, if this is a viewer token.
+    pub fn viewer(&self) -> Option<&str> {
+        self.user_id().filter(|_| self.principal.kind == PrincipalKind::ViewerToken)
+    }
+
     /// The deployment's own log, for the root key.
     pub async fn system_scope(&self) -> Result<Scope> {
         crate::log::found_system_log(self.as_root(TenantId::system())?).await

@@ -3,6 +3,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use indelible_platform::table::Write;
 use indelible_proof::{Hash, TenantId, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -140,6 +141,21 @@ pub(super) async fn remove(scope: &Scope, project: &str, id: &str) -> Result<Gra
 
 /// Adds a grant, or removes the stored version of it. False if another change came first.
 async fn commit(scope: &Scope, grant: &Grant, removed: Option<&str>) -> Result<bool> {
+    let (action, snapshot) =
+        if removed.is_none() { ("indelible.acl.granted", "after") } else { ("indelible.acl.revoked", "before") };
+    let event = scope.event(action, "security").with("target", json!({"type": "acl", "id": grant.id}));
+    let change = Change::new(scope, event.with("project", &*grant.project).with(snapshot, json!(grant)));
+    let outcome = writes(scope, grant, removed).await?.into_iter().fold(change, Change::write).commit().await;
+    let holder = holder(grant.principal_type, &grant.principal_id);
+    scope.app().memory::<HoldingsCache>().remove(&(scope.tenant().clone(), holder));
+    match outcome {
+        Err(Error::Conflict { .. }) => Ok(false),
+        outcome => outcome.map(|_| true),
+    }
+}
+
+/// What adds a grant, or removes the stored version of it.
+pub(super) async fn writes(scope: &Scope, grant: &Grant, removed: Option<&str>) -> Result<Vec<Write>> {
     let (holder, listed_in) = (holder(grant.principal_type, &grant.principal_id), collection(&grant.project));
     let before = scope.document::<Holdings>(BY_PRINCIPAL, &holder).await?;
     let mut holdings = before.as_ref().map(|before| before.value.clone()).unwrap_or_default();
@@ -150,22 +166,9 @@ async fn commit(scope: &Scope, grant: &Grant, removed: Option<&str>) -> Result<b
     if removed.is_none() && serde_json::to_vec(&holdings)?.len() > HOLDINGS_BYTES {
         return Err(Error::conflict("too_many_grants", "this principal holds too many grants; give it a role instead"));
     }
-
-    let event = |action| {
-        let target = json!({"type": "acl", "id": grant.id});
-        scope.event(action, "security").with("project", &*grant.project).with("target", target)
+    let listing = match removed {
+        None => scope.put_document(&listed_in, &grant.id, grant, Expect::Absent)?.into(),
+        Some(version) => scope.delete_document(&listed_in, &grant.id, Expect::Version(version)),
     };
-    let change = match removed {
-        None => Change::new(scope, event("indelible.acl.granted").with("after", json!(grant)))
-            .write(scope.put_document(&listed_in, &grant.id, grant, Expect::Absent)?),
-        Some(version) => Change::new(scope, event("indelible.acl.revoked").with("before", json!(grant)))
-            .write(scope.delete_document(&listed_in, &grant.id, Expect::Version(version))),
-    };
-    let holdings = scope.put_document(BY_PRINCIPAL, &holder, &holdings, Expect::as_read(before.as_ref()))?;
-    let outcome = change.write(holdings).commit().await;
-    scope.app().memory::<HoldingsCache>().remove(&(scope.tenant().clone(), holder));
-    match outcome {
-        Err(Error::Conflict { .. }) => Ok(false),
-        outcome => outcome.map(|_| true),
-    }
+    Ok(vec![listing, scope.put_document(BY_PRINCIPAL, &holder, &holdings, Expect::as_read(before.as_ref()))?.into()])
 }

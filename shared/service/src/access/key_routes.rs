@@ -130,6 +130,9 @@ impl NewKey {
         if expires_at.is_some_and(|end| end <= scope.now()) {
             return Err(Error::invalid("expires_at", "is in the past"));
         }
+        if !service && permissions.contains(&Permission::TenantCreate) {
+            return Err(Error::invalid("permissions", "only a service key can hold tenant:create"));
+        }
         permissions.sort();
         permissions.dedup();
         let (id, created_at) = (scope.random().hex::<8>(), scope.now());

@@ -8,13 +8,17 @@ mod key;
 mod key_routes;
 mod link;
 mod permission;
+mod restoring;
+mod standing;
 mod viewer_token;
 mod whoami;
 
-pub(crate) use authenticate::{Identified, has_log};
+pub(crate) use authenticate::Identified;
 pub(crate) use caller::Caller;
 pub(crate) use link::{open_link, seal_link};
 pub(crate) use permission::Permission;
+pub(crate) use restoring::restore;
+pub(crate) use standing::{PROFILE, Standing};
 pub(crate) use whoami::routes as whoami_routes;
 
 use crate::web::Routes;

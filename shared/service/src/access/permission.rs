@@ -44,6 +44,7 @@ permissions! {
     HoldManage = "hold:manage",
     ErasureManage = "erasure:manage",
     ExportCreate = "export:create",
+    TenantCreate = "tenant:create",
 }
 
 impl Permission {
@@ -72,7 +73,8 @@ impl Role {
             Self::Ingest => &[EventsWrite],
             Self::Reader => &[EventsRead, ProofRead, ExportCreate],
             Self::Writer => &[EventsRead, ProofRead, ExportCreate, EventsWrite],
-            Self::Admin => Permission::ALL,
+            // All but the last, which is not about one tenant.
+            Self::Admin => &Permission::ALL[..Permission::ALL.len() - 1],
         }
     }
 }

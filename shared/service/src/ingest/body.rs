@@ -14,6 +14,7 @@ use crate::{Error, FieldError, Result};
 const WRAPPER_LEVELS: usize = 2;
 
 pub(super) fn read_events(body: &[u8], request: &mut RequestBuilder<'_>) -> Result<()> {
+    request.warn_of_replaced_bytes(body);
     let mut rest = body.trim_ascii();
     while !rest.is_empty() {
         let first = request.count();

@@ -6,7 +6,7 @@ use futures::{StreamExt, stream};
 use indelible_platform::{Message, table::TRANSACTION_ITEMS};
 use indelible_proof::{TenantId, record::SEAL_BYTES};
 
-use super::{Request, commit, overflow::Envelope, request::PART_BYTES};
+use super::{Request, commit, overflow::{Envelope, is_deleted}, request::PART_BYTES};
 use crate::{
     Error, Result,
     jobs::{Job, TENANTS_AT_ONCE},
@@ -19,7 +19,7 @@ struct Queued {
     request: Request,
 }
 
-/// Gives the ids of the messages that are not in the chain yet. None is ever dropped.
+/// Gives the ids of the messages that are not in the chain yet. Only a deleted tenant's are ever dropped.
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
     let (mut by_tenant, mut stored, mut failed) = (BTreeMap::<TenantId, Vec<Queued>>::new(), Vec::new(), Vec::new());
     for Message { id, body } in messages {
@@ -39,7 +39,7 @@ pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
             Err(error) => failed.push(given_up(id, &error)),
         }
     }
-    let tenants = stream::iter(by_tenant).map(|(tenant, queued)| commit_tenant(job.scope(&tenant), queued));
+    let tenants = stream::iter(by_tenant).map(|(tenant, queued)| commit_tenant(&job, tenant, queued));
     failed.extend(tenants.buffer_unordered(TENANTS_AT_ONCE).concat().await);
     // One at a time, since each takes megabytes.
     for (id, envelope) in stored {
@@ -61,8 +61,8 @@ fn out_of_time() -> Error {
     Error::Unavailable("out of time".into())
 }
 
-async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
-    let (batches, mut failed) = (batches(queued), Vec::new());
+async fn commit_tenant(job: &Job, tenant: TenantId, queued: Vec<Queued>) -> Vec<String> {
+    let (scope, batches, mut failed) = (job.scope(&tenant), batches(queued), Vec::new());
     for (index, batch) in batches.iter().enumerate() {
         let units: Vec<_> = batch.iter().flat_map(|one| one.request.units()).collect();
         let priority = if batches.len() > 1 {
@@ -84,6 +84,9 @@ async fn commit_tenant(scope: Scope, queued: Vec<Queued>) -> Vec<String> {
             };
             failed.extend(committed.err().map(|error| given_up(message_id.clone(), &error)));
         }
+    }
+    if !failed.is_empty() && is_deleted(job, &tenant).await {
+        failed.clear();
     }
     failed
 }
@@ -113,9 +116,16 @@ fn batches(queued: Vec<Queued>) -> Vec<Vec<Queued>> {
     batches
 }
 
-pub(super) async fn commit_envelope(job: &Job, envelope: &Envelope) -> Result<()> {
+async fn commit_envelope(job: &Job, envelope: &Envelope) -> Result<()> {
     let Some(request) = envelope.open(job).await? else { return Ok(()) };
-    commit_alone(&job.scope(&request.tenant), &request).await
+    commit_request(job, &request).await
+}
+
+pub(super) async fn commit_request(job: &Job, request: &Request) -> Result<()> {
+    match commit_alone(&job.scope(&request.tenant), request).await {
+        Err(_) if is_deleted(job, &request.tenant).await => Ok(()),
+        outcome => outcome,
+    }
 }
 
 async fn commit_alone(scope: &Scope, request: &Request) -> Result<()> {

@@ -7,6 +7,7 @@ mod idempotency;
 mod named_tenants;
 mod overflow;
 mod parked;
+mod rate_limit;
 mod request;
 mod routes;
 
@@ -43,6 +44,7 @@ pub(crate) enum Accepted {
 
 /// Makes a validated request durable.
 pub(crate) async fn submit(scope: &Scope, request: &Request, delivery: &Delivery) -> Result<Accepted> {
+    rate_limit::admit(scope, request.parts.iter().map(Vec::len).sum()).await?;
     let losses = scope.app().memory::<Cache<TenantId, JustLost>>();
     if !delivery.prefers_queue && losses.get(scope.tenant(), scope.now()).is_none() {
         match commit(scope, request, Priority::Direct).await {

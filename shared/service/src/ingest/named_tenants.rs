@@ -8,7 +8,7 @@ use indelible_proof::{
     input::{Event, Remark},
 };
 
-use crate::{Error, FieldError, Result, access, scope::Scope};
+use crate::{Error, FieldError, Result, access::Standing, scope::Scope};
 
 const LOOKUPS_AT_ONCE: usize = 16;
 
@@ -44,7 +44,7 @@ impl NamedTenants {
             let message = format!("names the tenant {tenant}, but was sent to the tenant {}", scope.tenant());
             let refusal = |(index, field)| FieldError::of_event(index, Remark::new(field, &message));
             let exists = match scope.in_tenant(&tenant) {
-                Some(other) => access::has_log(&other).await?,
+                Some(other) => Standing::of(&other).await?.is_some(),
                 None => false,
             };
             Result::<Vec<_>>::Ok(places.into_iter().filter(|_| exists).map(refusal).collect())

@@ -1,17 +1,23 @@
 //! Queued requests that would not commit. The dead-letter queue forgets after 14 days, so they move to S3 and are tried
 //! again on every schedule, for as long as it takes.
 
+use std::{collections::HashMap, time::Duration};
+
 use indelible_platform::Message;
 use indelible_proof::{Hash, TenantId};
 
 use super::{
-    consumer::commit_envelope,
+    consumer::commit_request,
     overflow::{self, Envelope},
 };
-use crate::{Result, jobs::Job, metrics};
+use crate::{Error, Result, jobs::Job, metrics};
 
 const PREFIX: &str = "parked/";
-const LISTED_AT_ONCE: usize = 1_000;
+/// More than one run gets through.
+const LISTED_AT_ONCE: usize = 5_000;
+/// What one tenant can take from a run without getting anywhere: this many requests, for this long each.
+const FAILURES_FOR_A_TENANT: usize = 3;
+const TIME_FOR_A_REQUEST: Duration = Duration::from_secs(2);
 
 pub(crate) async fn park(job: Job, messages: Vec<Message>) -> Vec<String> {
     let mut failed = Vec::new();
@@ -44,28 +50,31 @@ async fn park_one(job: &Job, body: String) -> Result<()> {
 
 pub(crate) async fn retry_parked(job: Job) -> Result<()> {
     let scope = job.scope(&TenantId::system());
-    let (mut after, mut still_parked) = (None, 0);
-    loop {
-        let keys = scope.data().list(PREFIX, after.as_deref(), LISTED_AT_ONCE).await?;
-        for key in keys.iter().take_while(|_| !job.out_of_time()) {
-            if let Err(error) = retry(&job, key).await {
-                tracing::error!(key, %error, "a parked request stays parked");
-                still_parked += 1;
-            }
+    // Names are hashes, so a run that starts at a random one does not always meet the same requests first.
+    let start = format!("{PREFIX}{}", scope.random().hex::<4>());
+    let mut keys = scope.data().list(PREFIX, Some(&start), LISTED_AT_ONCE).await?;
+    let earlier = scope.data().list(PREFIX, None, LISTED_AT_ONCE - keys.len()).await?;
+    keys.extend(earlier.into_iter().filter(|key| *key <= start));
+    let (mut failures, mut still_parked) = (HashMap::new(), keys.len() as u64);
+    for key in keys.iter().take_while(|_| !job.out_of_time()) {
+        match retry(&job.within(TIME_FOR_A_REQUEST), key, &mut failures).await {
+            Ok(()) => still_parked -= 1,
+            Err(error) => tracing::error!(key, %error, "a parked request stays parked"),
         }
-        if keys.len() < LISTED_AT_ONCE || job.out_of_time() {
-            metrics::emit(job.app(), "ParkedRequests", still_parked);
-            return Ok(());
-        }
-        after = keys.last().cloned();
     }
+    metrics::emit(job.app(), "ParkedRequests", still_parked);
+    Ok(())
 }
 
-async fn retry(job: &Job, key: &str) -> Result<()> {
+async fn retry(job: &Job, key: &str, failures: &mut HashMap<TenantId, usize>) -> Result<()> {
     let scope = job.scope(&TenantId::system());
-    if let Some(body) = scope.data().get(key).await? {
-        commit_envelope(job, &serde_json::from_slice(&body)?).await?;
-        scope.data().delete(key).await?;
+    let Some(body) = scope.data().get(key).await? else { return Ok(()) };
+    if let Some(request) = serde_json::from_slice::<Envelope>(&body)?.open(job).await? {
+        let failed = failures.entry(request.tenant.clone()).or_default();
+        if *failed == FAILURES_FOR_A_TENANT {
+            return Err(Error::Unavailable(format!("other requests of {} have just failed", request.tenant)));
+        }
+        commit_request(job, &request).await.inspect_err(|_| *failed += 1)?;
     }
-    Ok(())
+    Ok(scope.data().delete(key).await?)
 }

@@ -93,6 +93,14 @@ impl<'a> RequestBuilder<'a> {
         }
     }
 
+    /// A gateway that reads a body as UTF-8 puts this character in place of each byte that is not, and says nothing.
+    pub fn warn_of_replaced_bytes(&mut self, body: &[u8]) {
+        if memchr::memmem::find(body, "\u{fffd}".as_bytes()).is_some() {
+            let message = "the body holds U+FFFD, which stands for text that was not UTF-8; it was kept as it came";
+            self.warnings.push(FieldError::new("", message));
+        }
+    }
+
     pub fn count_unlisted_warnings(&mut self, count: usize) {
         self.unlisted_warnings += count;
     }

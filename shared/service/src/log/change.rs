@@ -51,6 +51,12 @@ impl<'a> Change<'a> {
         self
     }
 
+    /// For the restart that has frozen the log.
+    pub fn while_frozen(mut self) -> Self {
+        self.attached.while_frozen = true;
+        self
+    }
+
     /// A write whose condition fails is a 409.
     pub async fn commit(self) -> Result<Receipt> {
         self.try_commit().await?.map_err(|_| Error::changed_meanwhile())
@@ -78,7 +84,7 @@ pub(crate) async fn commit_together(
     commit_drafts(scope, request, drafts, &Attached { writes, ..Attached::default() }).await
 }
 
-async fn commit_drafts(
+pub(crate) async fn commit_drafts(
     scope: &Scope,
     request: &RequestKey,
     drafts: &[Draft],

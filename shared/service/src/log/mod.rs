@@ -4,7 +4,7 @@ mod change;
 
 use std::time::Duration;
 
-pub(crate) use change::{Change, commit_together, found_system_log};
+pub(crate) use change::{Change, commit_drafts, commit_together, found_system_log};
 pub(crate) use indelible_log::*;
 use indelible_platform::QueueName;
 use serde::Deserialize;

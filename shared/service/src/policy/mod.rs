@@ -17,6 +17,7 @@ use utoipa::ToSchema;
 pub use condition::{Clause, Condition, Facts, Labelled, Labels};
 pub use matcher::Matcher;
 pub(crate) use snapshot::current;
+pub(crate) use store::restore;
 
 use crate::web::Routes;
 

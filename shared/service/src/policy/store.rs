@@ -1,9 +1,9 @@
 //! Policies in the table. Each change commits with its event, and with a new version of the tenant's set.
 
-use indelible_platform::table::{Expression, Key, Write};
+use indelible_platform::table::{Expression, Item, Key, Write};
 use indelible_proof::{Timestamp, input::Event, limits::NAME_BYTES};
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::{Condition, Policy, snapshot};
@@ -11,6 +11,7 @@ use crate::{
     Error, Result,
     documents::{Document, Expect},
     log::Change,
+    restored::{Restored, parsed},
     scope::Scope,
     web::{check_labels, check_text},
 };
@@ -24,6 +25,10 @@ const MAX_LIVE: i64 = 2_000;
 /// Every instance holds the live policies in memory, and reads them at 1 MB a call.
 const MAX_LIVE_BYTES: i64 = 4_000_000;
 const PROSE_BYTES: usize = 4_096;
+/// Changes to a tenant's policies race for its tally, and each round has a winner.
+const ATTEMPTS: u64 = 40;
+const CREATED: &str = "indelible.policy.created";
+const DELETED: &str = "indelible.policy.deleted";
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -96,14 +101,54 @@ fn tally_key(scope: &Scope) -> Key {
     scope.document_key("settings", "policies")
 }
 
-/// Raises the version, and counts a policy in (1) or out (-1). Sums need no compare-and-swap, so changes never collide.
-fn tally(scope: &Scope, policy: &Policy, sign: i64) -> Result<Write> {
-    let bytes = serde_json::to_vec(policy)?.len() as i64;
-    let update = Expression::new("ADD #version :one, #live :count, #bytes :bytes").with(":one", 1_i64);
-    let has_room = Expression::new("attribute_not_exists(#pk) OR (#live < :max_live AND #bytes <= :room)");
-    let has_room = has_room.with(":max_live", MAX_LIVE).with(":room", MAX_LIVE_BYTES - bytes);
-    let update = update.with(":count", sign).with(":bytes", sign * bytes);
-    Ok(Write::Update(tally_key(scope), update, (sign > 0).then_some(has_room)))
+/// Raises the version, and counts a policy in (1) or out (-1).
+async fn tally(scope: &Scope, policy: &Policy, sign: i64) -> Result<Write> {
+    let before = scope.table().get(tally_key(scope)).await?.unwrap_or_default();
+    let [version, live, bytes] = ["version", "live", "bytes"].map(|name| before.number(name).unwrap_or(0));
+    let (live, bytes) = (live + sign, bytes + sign * serde_json::to_vec(policy)?.len() as i64);
+    if sign > 0 && (live > MAX_LIVE || bytes > MAX_LIVE_BYTES) {
+        let limit = format!("a tenant has at most {MAX_LIVE} policies, of {MAX_LIVE_BYTES} bytes in all; delete some");
+        return Err(Error::conflict("too_many_policies", limit));
+    }
+    let after = Item::new(tally_key(scope)).with("version", version + 1).with("live", live).with("bytes", bytes);
+    let unchanged = Expression::new("attribute_not_exists(#version) OR #version = :version").with(":version", version);
+    Ok(Write::Put(after, Some(unchanged)))
+}
+
+/// What stores a new policy, or the tombstone of one. The policy's own item comes first.
+async fn writes(scope: &Scope, before: Option<&Document<Policy>>, after: &Policy) -> Result<Vec<Write>> {
+    let (live, tally) = match before {
+        None => (scope.put_document(LIVE, &after.id, after, Expect::Anything)?.into(), tally(scope, after, 1).await?),
+        Some(was) => (scope.delete_document(LIVE, &after.id, Expect::Anything), tally(scope, &was.value, -1).await?),
+    };
+    Ok(vec![scope.put_document(ALL, &after.id, after, Expect::as_read(before))?.into(), live, tally])
+}
+
+/// False if the policy's own item is no longer as `before`.
+async fn commit(scope: &Scope, event: Event, before: Option<&Document<Policy>>, after: &Policy) -> Result<bool> {
+    for attempt in 1..=ATTEMPTS {
+        let change = Change::new(scope, event.clone());
+        let outcome = writes(scope, before, after).await?.into_iter().fold(change, Change::write).try_commit().await;
+        snapshot::forget(scope);
+        match outcome? {
+            Ok(_) => return Ok(true),
+            Err(0) => return Ok(false),
+            Err(_) => scope.instance().pause(0, 10 * attempt).await,
+        }
+    }
+    Err(Error::changed_meanwhile())
+}
+
+pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
+    let is_ours = event["action"] == CREATED || event["action"] == DELETED;
+    let Some(after) = parsed::<Policy>(&event["after"]).filter(|_| is_ours) else { return Ok(Restored::default()) };
+    let before = scope.document::<Policy>(ALL, &after.id).await?;
+    let is_missing = match &before {
+        None => after.deleted_at.is_none(),
+        Some(before) => after.deleted_at.is_some() && before.value.deleted_at.is_none(),
+    };
+    snapshot::forget(scope);
+    Ok(if is_missing { Restored::by(writes(scope, before.as_ref(), &after).await?) } else { Restored::default() })
 }
 
 /// It rises with every change.
@@ -119,20 +164,8 @@ fn event(scope: &Scope, action: &str, policy: &Policy) -> Event {
 
 pub(super) async fn create(scope: &Scope, new: NewPolicy, id: Option<String>) -> Result<Policy> {
     let policy = new.into_policy(scope, id.unwrap_or_else(|| new_id(scope)))?;
-    let change = Change::new(scope, event(scope, "indelible.policy.created", &policy).with("after", json!(policy)))
-        .write(scope.put_document(ALL, &policy.id, &policy, Expect::Absent)?)
-        .write(scope.put_document(LIVE, &policy.id, &policy, Expect::Anything)?)
-        .write(tally(scope, &policy, 1)?);
-    change.try_commit().await?.map_err(|refused_write| match refused_write {
-        0 => Error::conflict("policy_exists", "a policy with this id exists, or once did"),
-        _ => {
-            let limit =
-                format!("a tenant has at most {MAX_LIVE} policies, of {MAX_LIVE_BYTES} bytes in all; delete some");
-            Error::conflict("too_many_policies", limit)
-        }
-    })?;
-    snapshot::forget(scope);
-    Ok(policy)
+    let is_new = commit(scope, event(scope, CREATED, &policy).with("after", json!(policy)), None, &policy).await?;
+    is_new.then_some(policy).ok_or_else(|| Error::conflict("policy_exists", "a policy with this id exists, or once did"))
 }
 
 async fn stored(scope: &Scope, id: &str) -> Result<Document<Policy>> {
@@ -147,23 +180,17 @@ pub(super) async fn get(scope: &Scope, id: &str, include_deleted: bool) -> Resul
 /// Gives the tombstone. The first deletion stands.
 pub(super) async fn delete(scope: &Scope, id: &str, Deletion { reason }: Deletion) -> Result<Policy> {
     let delete_reason = prose("reason", reason)?;
-    let Document { id, value: before, version } = stored(scope, id).await?;
-    if before.deleted_at.is_some() {
-        return Ok(before);
+    let before = stored(scope, id).await?;
+    if before.value.deleted_at.is_some() {
+        return Ok(before.value);
     }
     let (deleted_at, deleted_by) = (Some(scope.now()), Some(scope.principal_id().to_owned()));
-    let after = Policy { deleted_at, deleted_by, delete_reason, ..before.clone() };
-    let event = event(scope, "indelible.policy.deleted", &after).with_change(json!(before), json!(after));
-    let change = Change::new(scope, event)
-        .write(scope.put_document(ALL, &id, &after, Expect::Version(&version))?)
-        .write(scope.delete_document(LIVE, &id, Expect::Anything))
-        .write(tally(scope, &before, -1)?);
-    let outcome = change.try_commit().await;
-    snapshot::forget(scope);
-    match outcome? {
-        Ok(_) => Ok(after),
+    let after = Policy { deleted_at, deleted_by, delete_reason, ..before.value.clone() };
+    let event = event(scope, DELETED, &after).with_change(json!(before.value), json!(after));
+    match commit(scope, event, Some(&before), &after).await? {
+        true => Ok(after),
         // A deletion is the only change there is.
-        Err(_) => Ok(stored(scope, &id).await?.value),
+        false => Ok(stored(scope, id).await?.value),
     }
 }
 

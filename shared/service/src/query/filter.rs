@@ -19,6 +19,9 @@ const MAX_VALUES: usize = 50;
 /// Twice the longest id.
 const VALUE_BYTES: usize = 4_096;
 const WORDS_BYTES: usize = 1_024;
+/// Release 0.1 took these at any length that a request holds.
+const UNLIMITED: [&str; 9] =
+    ["action", "actor_id", "target_type", "target_id", "project", "request_id", "space_id", "policy_id", "q"];
 
 /// An event must pass every filter that is given.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema, IntoParams)]
@@ -132,7 +135,7 @@ impl Filter {
             let limit = if name == "words" { WORDS_BYTES } else { VALUE_BYTES };
             if lengths().any(|length| length == 0) {
                 return Err(Error::invalid(name, "must not be empty; leave it out to match every event"));
-            } else if lengths().any(|length| length > limit) {
+            } else if !UNLIMITED.contains(&name.as_str()) && lengths().any(|length| length > limit) {
                 return Err(Error::invalid(name, format!("is longer than the limit of {limit} bytes")));
             } else if values.len() > MAX_VALUES {
                 return Err(Error::invalid(name, format!("has more than the limit of {MAX_VALUES} values")));

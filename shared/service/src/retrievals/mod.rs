@@ -145,6 +145,7 @@ async fn request_for(
         logging["caller_attributes"] = json!(attributes);
     }
     let mut builder = RequestBuilder::new(scope, delivery);
+    builder.warn_of_replaced_bytes(body);
     report.warnings.into_iter().for_each(|warning| builder.warn(0, warning));
     builder.add(event.with("logging", logging))?;
     if !delivery.has_key() {

@@ -15,6 +15,8 @@ use crate::{Error, Result};
 
 /// Settings are stored in one item and quoted, before and after, in one event.
 const SETTINGS_BYTES: usize = 64 * 1024;
+/// What API Gateway makes of the first bytes of gzip and of UTF-16, under a content type that it takes for text.
+const BINARY_READ_AS_TEXT: [&str; 2] = ["\u{1f}\u{fffd}", "\u{fffd}\u{fffd}"];
 
 /// A body as UTF-8 without a byte-order mark, at most 4 MiB. Gzip and UTF-16 are known by their first bytes, since
 /// callers get the headers wrong.
@@ -29,6 +31,10 @@ impl<S: Sync> FromRequest<S> for RawBody {
             let is_over = error.into_inner().is::<http_body_util::LengthLimitError>();
             if is_over { too_large() } else { Error::invalid("", "the body ended early") }
         })?;
+        if BINARY_READ_AS_TEXT.iter().any(|start| body.starts_with(start.as_bytes())) {
+            let cause = "the body is gzip or UTF-16, and a gateway has damaged it by reading it as UTF-8 text";
+            return Err(Error::invalid("Content-Type", format!("{cause}; send it as application/octet-stream")));
+        }
         if body.starts_with(&[0x1f, 0x8b]) {
             let mut plain = Vec::new();
             let mut decoder = flate2::read::MultiGzDecoder::new(&*body).take(REQUEST_BYTES as u64 + 1);

@@ -8,7 +8,10 @@ use http::{HeaderValue, StatusCode, header};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{Error, FieldError, error::SEALING_BEHIND};
+use crate::{
+    Error, FieldError,
+    error::{RESTART_UNFINISHED, SEALING_BEHIND, TENANT_DELETED, TENANT_SUSPENDED, TOO_MANY_REQUESTS},
+};
 
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Problem {
@@ -47,7 +50,12 @@ impl Error {
             Self::Unauthenticated(_) => (StatusCode::UNAUTHORIZED, "unauthenticated"),
             Self::Forbidden(_) | Self::ForbiddenEvents(_) => (StatusCode::FORBIDDEN, "forbidden"),
             Self::NotFound(_) => (StatusCode::NOT_FOUND, "not_found"),
-            Self::Conflict { code: SEALING_BEHIND, .. } => (StatusCode::SERVICE_UNAVAILABLE, SEALING_BEHIND),
+            Self::Conflict { code: code @ (SEALING_BEHIND | RESTART_UNFINISHED), .. } => {
+                (StatusCode::SERVICE_UNAVAILABLE, code)
+            }
+            Self::Conflict { code: code @ TOO_MANY_REQUESTS, .. } => (StatusCode::TOO_MANY_REQUESTS, code),
+            Self::Conflict { code: code @ TENANT_SUSPENDED, .. } => (StatusCode::FORBIDDEN, code),
+            Self::Conflict { code: code @ TENANT_DELETED, .. } => (StatusCode::GONE, code),
             Self::Conflict { code, .. } => (StatusCode::CONFLICT, code),
             Self::Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, "unavailable"),
             Self::Internal(_) => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
@@ -58,15 +66,13 @@ impl Error {
 /// The body is left to [`render`], which knows the request id.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        if self.status().is_server_error() {
+        if self.status().is_server_error() && self.code() != RESTART_UNFINISHED {
             tracing::error!(error = %self, "a request failed");
         }
         let mut response = self.status().into_response();
         let hint = match self {
-            Self::Unavailable(_) => Some((header::RETRY_AFTER, HeaderValue::from_static("1"))),
-            Self::Conflict { code: SEALING_BEHIND, .. } => Some((header::RETRY_AFTER, HeaderValue::from_static("5"))),
             Self::Unauthenticated(_) => Some((header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
-            _ => None,
+            _ => self.retry_after().map(|seconds| (header::RETRY_AFTER, seconds.into())),
         };
         response.headers_mut().extend(hint);
         response.extensions_mut().insert(self);
