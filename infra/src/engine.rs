@@ -4,15 +4,20 @@ use std::path::Path;
 
 use anyhow::Context;
 use async_trait::async_trait;
+use axum::{Router, extract::DefaultBodyLimit, serve::ListenerExt};
 use bytes::Bytes;
 use dynoxide::{
     Database, DynoxideError,
     actions::update_time_to_live::{TimeToLiveSpecification, UpdateTimeToLiveRequest},
 };
+use http::{HeaderMap, StatusCode, header::CONTENT_TYPE};
 use indelible_platform::table::EXPIRES;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::wire::{Reply, Wire};
+
+/// As much as DynamoDB takes.
+const REQUEST_BYTES: usize = 16 << 20;
 
 #[derive(Clone)]
 pub struct Engine {
@@ -36,7 +41,16 @@ impl Engine {
 
     /// Serves DynamoDB's protocol to other processes. It checks no signature, so the listener must be private.
     pub async fn serve(self, listener: tokio::net::TcpListener) {
-        dynoxide::server::serve_on(listener, self.database).await;
+        let answer = move |headers: HeaderMap, body: Bytes| async move {
+            let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok()).unwrap_or_default();
+            let reply = self.call(target.rsplit('.').next().unwrap_or_default(), body).await;
+            let (status, body) = reply.unwrap_or((500, String::new()));
+            let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+            (status, [(CONTENT_TYPE, "application/x-amz-json-1.0")], body)
+        };
+        let routes = Router::new().fallback(answer).layer(DefaultBodyLimit::max(REQUEST_BYTES));
+        // It outlives every error, and never returns.
+        _ = axum::serve(listener.tap_io(|stream| _ = stream.set_nodelay(true)), routes).await;
     }
 
     /// Deletes the table's expired items, as DynamoDB does by itself.
@@ -55,12 +69,19 @@ impl Engine {
             "BatchWriteItem" => run(body, |request| database.batch_write_item(request)),
             "CreateTable" => run(body, |request| database.create_table(request)),
             "DeleteItem" => run(body, |request| database.delete_item(request)),
+            "DeleteTable" => run(body, |request| database.delete_table(request)),
+            "DescribeTable" => run(body, |request| database.describe_table(request)),
+            "DescribeTimeToLive" => run(body, |request| database.describe_time_to_live(request)),
             "GetItem" => run(body, |request| database.get_item(request)),
+            "ListTables" => run(body, |request| database.list_tables(request)),
             "PutItem" => run(body, |request| database.put_item(request)),
             "Query" => run(body, |request| database.query(request)),
             "Scan" => run(body, |request| database.scan(request)),
+            "TransactGetItems" => run(body, |request| database.transact_get_items(request)),
             "TransactWriteItems" => run(body, |request| database.transact_write_items(request)),
             "UpdateItem" => run(body, |request| database.update_item(request)),
+            "UpdateTable" => run(body, |request| database.update_table(request)),
+            "UpdateTimeToLive" => run(body, |request| database.update_time_to_live(request)),
             other => Err(DynoxideError::ValidationException(format!("{other} is not offered here"))),
         };
         outcome.map_or_else(|error| (error.status_code(), error.to_json()), |reply| (200, reply))

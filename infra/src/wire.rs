@@ -1,6 +1,6 @@
 //! Lets the DynamoDB SDK talk to something in this process, with no port for other local users to reach.
 
-use std::{fmt, sync::Arc};
+use std::{fmt, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use aws_sdk_dynamodb::{Client, config::Credentials};
@@ -9,7 +9,7 @@ use aws_smithy_runtime_api::client::{
     orchestrator::{HttpRequest, HttpResponse},
     result::ConnectorError,
 };
-use aws_smithy_types::body::SdkBody;
+use aws_smithy_types::{body::SdkBody, retry::RetryConfig};
 use bytes::Bytes;
 use indelible_platform::{aws::sdk_config, table::Table};
 
@@ -24,7 +24,9 @@ pub trait Wire: Send + Sync {
 
 /// Client settings for a local endpoint, with dummy credentials.
 pub fn local_config(endpoint: &str) -> aws_sdk_dynamodb::config::Builder {
-    let shared = sdk_config("us-east-1".into(), Credentials::new("local", "local", None, None, "local")).build();
+    let shared = sdk_config("us-east-1".into(), Credentials::new("local", "local", None, None, "local"));
+    // A local table has no capacity that it would help to wait for.
+    let shared = shared.retry_config(RetryConfig::standard().with_initial_backoff(Duration::from_millis(25))).build();
     aws_sdk_dynamodb::config::Builder::from(&shared).endpoint_url(endpoint)
 }
 

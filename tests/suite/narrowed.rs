@@ -14,6 +14,8 @@ use indelible_tests::{Api, Call, Listener, Service, World};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
+use crate::scripted_aws::ScriptedAws;
+
 const TABLE_ARN: &str = "arn:aws:dynamodb:eu-west-1:123456789012:table/audit";
 const BUCKET_ARN: &str = "arn:aws:s3:::data";
 
@@ -189,4 +191,25 @@ async fn each_tenant_is_read_under_its_own_session_which_is_assumed_once() {
 
     let assumes = |tenant: &str| format!("own assumes {}", bucket_reader_policy(BUCKET_ARN, &tenant.parse().unwrap()));
     assert_eq!(*seen.lock(), [&assumes("acme"), acme, &assumes("other"), other, acme, &assumes("denied")]);
+}
+
+#[tokio::test]
+async fn a_session_that_is_about_to_end_is_assumed_again() {
+    let session = |expiry: &str| {
+        let keys = "<AccessKeyId>a</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>";
+        let credentials = format!("<Credentials>{keys}<Expiration>{expiry}</Expiration></Credentials>");
+        format!("<AssumeRoleResponse><AssumeRoleResult>{credentials}</AssumeRoleResult></AssumeRoleResponse>")
+    };
+    let aws = ScriptedAws::default();
+    aws.reply(200, &session("2026-01-01T00:00:30Z")).reply(200, "");
+    aws.reply(200, &session("2026-01-01T01:00:00.123456+00:00")).reply(200, "").reply(200, "");
+    let role = "arn:aws-cn:iam::123456789012:role/reader".into();
+    let bucket = Bucket::narrowed(&aws.config("cn-north-1").build(), "data".into(), role).unwrap();
+
+    for _ in 0..3 {
+        bucket.for_tenant(&"acme".parse().unwrap()).unwrap().get("key").await.unwrap();
+    }
+
+    let (sts, s3) = ("https://sts.cn-north-1.amazonaws.com.cn/", "https://data.s3.cn-north-1.amazonaws.com.cn/key");
+    assert_eq!(aws.take_requests().iter().map(|request| request.uri()).collect::<Vec<_>>(), [sts, s3, sts, s3, s3]);
 }

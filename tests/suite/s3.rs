@@ -1,6 +1,7 @@
-//! The S3 code against a bucket that gives its listings two entries at a time, as S3 may, and that denies reads.
+//! The S3 code against a bucket that gives its listings two entries at a time, as S3 may, and that denies reads;
+//! and against scripted replies.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use aws_sdk_dynamodb::config::Credentials;
 use axum::{Router, extract::Query};
@@ -11,6 +12,8 @@ use indelible_platform::{
 };
 use indelible_tests::Listener;
 use parking_lot::Mutex;
+
+use crate::scripted_aws::ScriptedAws;
 
 const PAGE: usize = 2;
 
@@ -105,5 +108,97 @@ async fn a_denied_read_means_missing_only_if_a_listing_agrees() {
     for denied in ["p/a", "q/a"] {
         let outcome = bucket.get_range(denied, 0..8).await;
         assert!(matches!(&outcome, Err(Error::Refused(cause)) if cause.starts_with("GetObject")), "{outcome:?}");
+    }
+}
+
+fn scripted(region: &str, name: &str) -> (ScriptedAws, Bucket) {
+    let aws = ScriptedAws::default();
+    let bucket = Bucket::new(&aws.config(region).build(), name.into());
+    (aws, bucket)
+}
+
+/// The signatures are botocore's, for the same requests.
+#[tokio::test]
+async fn awkward_keys_are_signed_as_another_sdk_signs_them() {
+    const KEY: &str = "a b+c/é&=%.txt";
+    const URL: &str = "https://data.s3.eu-west-1.amazonaws.com/a%20b%2Bc/%C3%A9%26%3D%25.txt";
+    let (aws, bucket) = scripted("eu-west-1", "data");
+    let version = "<Version><Key>a b+c/é&amp;=%.txt </Key><VersionId>1</VersionId></Version>";
+    let namespace = r#"xmlns="http://s3.amazonaws.com/doc/2006-03-01/""#;
+    aws.reply(200, "");
+    aws.reply(200, &format!("<?xml version=\"1.0\"?>\n<ListVersionsResult {namespace}>{version}</ListVersionsResult>"));
+
+    assert!(bucket.create(KEY, "body".into()).await.unwrap());
+    assert_eq!(bucket.list_ever_written(KEY, None, 5).await.unwrap(), [format!("{KEY} ")]);
+    let link = bucket.download_link(KEY, Duration::from_secs(600)).await.unwrap().unwrap();
+
+    let requests = aws.take_requests();
+    let signature = |n: usize| requests[n].headers().get("authorization").unwrap().rsplit('=').next().unwrap();
+    assert_eq!(requests[0].uri(), URL);
+    assert_eq!(signature(0), "6ccac1418ec2f51f42677bfab9c69ac83ebda4b335f5153f758136092290867e");
+    assert_eq!(signature(1), "f80e3efa083e8ae6b555c0cbf49f0ff9ed01768b0c2f4c2f0c5c52a63aaf9d4a");
+    assert!(link.starts_with(&format!("{URL}?")) && link.contains("X-Amz-Security-Token=token%2F%2B%3D"), "{link}");
+    assert!(
+        link.contains("X-Amz-Signature=638ff31a98d60d7b07743927576a78ffc51a15b79a7e272764bf0c5c8c7afcb7"),
+        "{link}"
+    );
+    assert!(matches!(bucket.get("segments/acme/../globex/1").await, Err(Error::Refused(_))));
+}
+
+#[tokio::test]
+async fn a_bucket_is_looked_for_in_its_regions_partition() {
+    for (region, name, is_fips_and_dual, url) in [
+        ("us-east-1", "data", false, "https://data.s3.us-east-1.amazonaws.com/key"),
+        ("us-east-1", "my.data", false, "https://s3.us-east-1.amazonaws.com/my.data/key"),
+        ("us-east-1", "data", true, "https://data.s3-fips.dualstack.us-east-1.amazonaws.com/key"),
+        ("us-gov-west-1", "data", false, "https://data.s3.us-gov-west-1.amazonaws.com/key"),
+        ("cn-north-1", "data", false, "https://data.s3.cn-north-1.amazonaws.com.cn/key"),
+        ("eusc-de-east-1", "data", false, "https://data.s3.eusc-de-east-1.amazonaws.eu/key"),
+        ("us-isob-east-1", "data", false, "https://data.s3.us-isob-east-1.sc2s.sgov.gov/key"),
+    ] {
+        let aws = ScriptedAws::default();
+        let config = aws.reply(200, "").config(region).use_fips(is_fips_and_dual).use_dual_stack(is_fips_and_dual);
+        Bucket::new(&config.build(), name.into()).get("key").await.unwrap();
+        assert_eq!(aws.take_requests()[0].uri(), url);
+    }
+}
+
+#[tokio::test]
+async fn a_damaged_reply_is_never_taken_for_the_object_or_for_an_empty_listing() {
+    const OF_BODY: &str = "Iw2DWNyOiJC0xY3utikS7i8gNXrpKlzIYbmOaP4xrLU=";
+    let (aws, bucket) = scripted("eu-central-1", "data");
+    aws.reply(200, "body").with_header("x-amz-checksum-sha256", OF_BODY);
+    assert_eq!(bucket.get("key").await.unwrap().unwrap(), "body");
+    assert_eq!(aws.take_requests()[0].headers().get("x-amz-checksum-mode"), Some("ENABLED"));
+
+    aws.reply(200, "bodY").with_header("x-amz-checksum-sha256", OF_BODY);
+    aws.reply(200, "bo").with_header("content-length", "4");
+    for _ in 0..2 {
+        assert!(matches!(bucket.get("key").await, Err(Error::Unknown(_))));
+    }
+    let keyless = "<ListBucketResult><Contents/></ListBucketResult>";
+    for listing in ["", "<html/>", "<ListBucketResult><Contents><Key>a</Key></Contents>", keyless] {
+        aws.reply(200, listing).reply(200, listing);
+        assert!(matches!(bucket.list("", None, 1).await, Err(Error::Unknown(_))), "{listing}");
+        assert!(matches!(bucket.delete("key").await, Err(Error::Unknown(_))), "{listing}");
+    }
+}
+
+#[tokio::test]
+async fn errors_are_sorted_by_what_may_be_done_about_them() {
+    let (aws, bucket) = scripted("eu-central-2", "data");
+    for (status, code, tries, outcome) in [
+        (412, "PreconditionFailed", 1, "Ok(false)"),
+        (403, "AccessDenied", 1, r#"Err(Refused("PutObject: AccessDenied: why"))"#),
+        (301, "PermanentRedirect", 1, "Err(Refused"),
+        (409, "ConditionalRequestConflict", 1, "Err(Unknown"),
+        (400, "RequestTimeout", 3, "Err(Unknown"),
+        (500, "InternalError", 3, "Err(Unknown"),
+    ] {
+        let error = format!("<Error><Code>{code}</Code><Message>why</Message></Error>");
+        (0..tries).for_each(|_| _ = aws.reply(status, &error));
+        let got = format!("{:?}", bucket.create("key", "body".into()).await);
+        assert!(got.starts_with(outcome), "{code}: {got}");
+        assert!(aws.take_requests().iter().all(|request| request.body().bytes() == Some(b"body")));
     }
 }

@@ -11,6 +11,7 @@ mod error;
 mod keys;
 mod objects;
 mod queues;
+mod sigv4;
 mod time;
 
 use std::sync::Arc;

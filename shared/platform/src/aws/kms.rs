@@ -1,29 +1,27 @@
 use std::collections::HashMap;
 
 use async_trait::async_trait;
-use aws_sdk_kms::{
-    Client,
-    primitives::Blob,
-    types::{DataKeySpec, MessageType, SigningAlgorithmSpec},
-};
 use aws_types::SdkConfig;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use indelible_proof::{TenantId, checkpoint::Purpose};
 use parking_lot::Mutex;
+use serde_json::{Value, json};
 
-use super::{Lazy, lazy, required, secrets::Secrets, setting};
+use super::{required, secrets::Secrets, service::Service, setting};
 use crate::{Error, Keys, Result, Secret, Signed, open_sealed, seal};
 
 /// What comes before the 32 bytes of an Ed25519 key in its DER form.
 const ED25519_DER_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 const CACHED_DATA_KEYS: usize = 1_024;
 
+type DataKey = [u8; 32];
+
 pub(super) struct AwsKeys {
-    kms: Lazy<Client>,
+    kms: Service,
     secrets: Secrets,
     public_keys: Mutex<HashMap<String, [u8; 32]>>,
     /// By tenant and encrypted data key, so that a busy forwarder does not pay KMS for every run.
-    data_keys: Mutex<HashMap<(TenantId, Vec<u8>), Blob>>,
+    data_keys: Mutex<HashMap<(TenantId, Vec<u8>), DataKey>>,
 }
 
 fn key_variable(purpose: Purpose) -> String {
@@ -34,38 +32,49 @@ fn unexpected(what: &str) -> Error {
     Error::Refused(format!("KMS gave no usable {what}"))
 }
 
+/// A binary field of a reply.
+fn binary<T: TryFrom<Vec<u8>>>(reply: &Value, field: &str) -> Result<T> {
+    let bytes = reply[field].as_str().and_then(|text| BASE64_STANDARD.decode(text).ok());
+    bytes.and_then(|bytes| bytes.try_into().ok()).ok_or_else(|| unexpected(field))
+}
+
 impl AwsKeys {
     pub fn new(config: &SdkConfig) -> Self {
-        let (kms, secrets) = (lazy(config, Client::new), Secrets::new(config));
+        let (kms, secrets) = (Service::new(config, "kms"), Secrets::new(config));
         Self { kms, secrets, public_keys: Mutex::default(), data_keys: Mutex::default() }
+    }
+
+    async fn call(&self, operation: &'static str, request: Value) -> Result<Value> {
+        self.kms.call_json("1.1", "TrentService", operation, request).await
     }
 
     async fn public_key(&self, key_id: &str) -> Result<[u8; 32]> {
         if let Some(key) = self.public_keys.lock().get(key_id) {
             return Ok(*key);
         }
-        let reply = self.kms.get_public_key().key_id(key_id).send().await;
-        let der = reply.map_err(|error| Error::from_sdk("GetPublicKey", &error))?.public_key;
-        let key = der.and_then(|der| der.as_ref().strip_prefix(ED25519_DER_PREFIX)?.try_into().ok());
+        let der: Vec<u8> = binary(&self.call("GetPublicKey", json!({"KeyId": key_id})).await?, "PublicKey")?;
+        let key = der.strip_prefix(ED25519_DER_PREFIX).and_then(|key| key.try_into().ok());
         let key = key.ok_or_else(|| unexpected("Ed25519 public key"))?;
         self.public_keys.lock().insert(key_id.to_owned(), key);
         Ok(key)
     }
 
-    async fn data_key(&self, tenant: &TenantId, encrypted: &[u8]) -> Result<Blob> {
+    async fn data_key(&self, tenant: &TenantId, encrypted: &[u8]) -> Result<DataKey> {
         let cache_key = (tenant.clone(), encrypted.to_vec());
         if let Some(key) = self.data_keys.lock().get(&cache_key) {
-            return Ok(key.clone());
+            return Ok(*key);
         }
-        let request = self.kms.decrypt().key_id(required("INDELIBLE_SECRETS_KEY")?).ciphertext_blob(encrypted.into());
-        let reply = request.encryption_context("tenant", tenant.as_str()).send().await;
-        let key = reply.map_err(|error| Error::from_sdk("Decrypt", &error))?.plaintext;
-        let key = key.ok_or_else(|| unexpected("data key"))?;
+        let request = json!({
+            "KeyId": required("INDELIBLE_SECRETS_KEY")?,
+            "CiphertextBlob": BASE64_STANDARD.encode(encrypted),
+            "EncryptionContext": {"tenant": tenant},
+        });
+        let key = binary(&self.call("Decrypt", request).await?, "Plaintext")?;
         let mut cache = self.data_keys.lock();
         if cache.len() >= CACHED_DATA_KEYS {
             cache.clear();
         }
-        cache.insert(cache_key, key.clone());
+        cache.insert(cache_key, key);
         Ok(key)
     }
 }
@@ -90,11 +99,13 @@ impl Keys for AwsKeys {
 
     async fn sign(&self, purpose: Purpose, message: &[u8]) -> Result<Signed> {
         let key_id = required(&key_variable(purpose))?;
-        let request = self.kms.sign().key_id(&key_id).message(message.into()).message_type(MessageType::Raw);
-        let reply = request.signing_algorithm(SigningAlgorithmSpec::from("ED25519_SHA_512")).send().await;
-        let signature = reply.map_err(|error| Error::from_sdk("Sign", &error))?.signature;
-        let signature =
-            signature.and_then(|bytes| bytes.as_ref().try_into().ok()).ok_or_else(|| unexpected("signature"))?;
+        let request = json!({
+            "KeyId": key_id,
+            "Message": BASE64_STANDARD.encode(message),
+            "MessageType": "RAW",
+            "SigningAlgorithm": "ED25519_SHA_512",
+        });
+        let signature = binary(&self.call("Sign", request).await?, "Signature")?;
         Ok(Signed { public_key: self.public_key(&key_id).await?, signature })
     }
 
@@ -107,13 +118,15 @@ impl Keys for AwsKeys {
 
     /// The encrypted data key's length in two bytes, that key, then the sealed text.
     async fn encrypt(&self, tenant: &TenantId, plaintext: &[u8]) -> Result<Vec<u8>> {
-        let request =
-            self.kms.generate_data_key().key_id(required("INDELIBLE_SECRETS_KEY")?).key_spec(DataKeySpec::Aes256);
-        let reply = request.encryption_context("tenant", tenant.as_str()).send().await;
-        let reply = reply.map_err(|error| Error::from_sdk("GenerateDataKey", &error))?;
-        let (key, encrypted) = reply.plaintext.zip(reply.ciphertext_blob).ok_or_else(|| unexpected("data key"))?;
-        let length = u16::try_from(encrypted.as_ref().len()).map_err(|_| unexpected("data key"))?;
-        Ok([&length.to_be_bytes()[..], encrypted.as_ref(), &seal(key.as_ref(), tenant, plaintext)?].concat())
+        let request = json!({
+            "KeyId": required("INDELIBLE_SECRETS_KEY")?,
+            "KeySpec": "AES_256",
+            "EncryptionContext": {"tenant": tenant},
+        });
+        let reply = self.call("GenerateDataKey", request).await?;
+        let (key, encrypted): (DataKey, Vec<u8>) = (binary(&reply, "Plaintext")?, binary(&reply, "CiphertextBlob")?);
+        let length = u16::try_from(encrypted.len()).map_err(|_| unexpected("data key"))?;
+        Ok([&length.to_be_bytes()[..], &encrypted, &seal(&key, tenant, plaintext)?].concat())
     }
 
     async fn decrypt(&self, tenant: &TenantId, ciphertext: &[u8]) -> Result<Vec<u8>> {
@@ -121,6 +134,6 @@ impl Keys for AwsKeys {
             .split_first_chunk()
             .and_then(|(length, rest)| rest.split_at_checked(u16::from_be_bytes(*length).into()))
             .ok_or_else(|| Error::Refused("the stored secret is damaged".into()))?;
-        open_sealed(self.data_key(tenant, encrypted).await?.as_ref(), tenant, sealed)
+        open_sealed(&self.data_key(tenant, encrypted).await?, tenant, sealed)
     }
 }

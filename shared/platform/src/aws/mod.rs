@@ -1,17 +1,25 @@
 //! The platform on AWS, configured by the environment that `template.yaml` gives each function.
+//!
+//! Only DynamoDB is called through its SDK. The other services' SDKs take minutes to compile, and a dozen of their
+//! operations are needed, so `service.rs` sends those through the runtime that all the SDKs share.
 
 mod account;
+mod endpoint;
+mod https;
 mod kms;
 mod narrowed;
+mod reply;
 mod s3;
 mod secrets;
+mod service;
 mod sqs;
+mod sts;
+mod xml;
 
 use std::{sync::Arc, time::Duration};
 
 use aws_credential_types::{Credentials, provider::SharedCredentialsProvider};
 use aws_smithy_async::{rt::sleep::TokioSleep, time::SystemTimeSource};
-use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
 use aws_smithy_runtime_api::client::behavior_version::BehaviorVersion;
 use aws_smithy_types::{retry::RetryConfig, timeout::TimeoutConfig};
 use aws_types::{SdkConfig, region::Region, sdk_config::Builder};
@@ -24,6 +32,9 @@ use crate::{Error, Platform, Result, SystemClock, SystemRandom, egress::Guard, t
 
 /// A call that hangs must leave time to try again, or to queue the request, within API Gateway's 30 seconds.
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(5);
+/// The longest pause after a throttled call. It doubles with each try, so that the tries outlast the second over which
+/// DynamoDB counts a partition's capacity. After any other failure the pause starts at 50 ms or less.
+const THROTTLED_PAUSE: Duration = Duration::from_millis(500);
 
 /// An environment variable; empty counts as absent.
 pub fn setting(name: &str) -> Option<String> {
@@ -36,15 +47,14 @@ fn required(name: &str) -> Result<String> {
 
 /// Client settings with explicit credentials. No credential chain is consulted, and so no metadata service.
 pub fn sdk_config(region: String, credentials: Credentials) -> Builder {
-    let https = aws_smithy_http_client::Builder::new().tls_provider(Provider::Rustls(CryptoMode::Ring)).build_https();
     SdkConfig::builder()
         .behavior_version(BehaviorVersion::latest())
         .region(Region::new(region))
         .credentials_provider(SharedCredentialsProvider::new(credentials))
-        .http_client(https)
+        .http_client(https::client())
         .sleep_impl(TokioSleep::new())
         .time_source(SystemTimeSource::new())
-        .retry_config(RetryConfig::standard().with_initial_backoff(Duration::from_millis(25)))
+        .retry_config(RetryConfig::standard().with_initial_backoff(THROTTLED_PAUSE))
         .timeout_config(TimeoutConfig::builder().operation_attempt_timeout(ATTEMPT_TIMEOUT).build())
 }
 
@@ -57,7 +67,7 @@ pub fn sdk_config_from_env() -> Result<SdkConfig> {
     Ok(config.build())
 }
 
-/// Every client but DynamoDB's is made on first use, which keeps a cold start short.
+/// Nothing is called before it is needed, which keeps a cold start short.
 pub fn platform_from_env() -> Result<Platform> {
     let config = sdk_config_from_env()?;
     let table = Table::new(aws_sdk_dynamodb::Client::new(&config), required("INDELIBLE_TABLE")?);
@@ -80,11 +90,4 @@ pub fn platform_from_env() -> Result<Platform> {
         clock: Arc::new(SystemClock),
         random: Arc::new(SystemRandom),
     })
-}
-
-type Lazy<T> = std::sync::LazyLock<T, Box<dyn FnOnce() -> T + Send>>;
-
-fn lazy<T: 'static>(config: &SdkConfig, make: fn(&SdkConfig) -> T) -> Lazy<T> {
-    let config = config.clone();
-    Lazy::new(Box::new(move || make(&config)))
 }

@@ -3,27 +3,24 @@
 //! The table and the bucket have a session each. That keeps either policy far below the size that STS allows, and a
 //! tenant whose events are all in the table never needs the second.
 
-use std::{collections::HashMap, fmt, sync::Arc, time::SystemTime};
+use std::{collections::HashMap, fmt, sync::Arc};
 
-use aws_credential_types::{
-    Credentials,
-    provider::{self, ProvideCredentials, SharedCredentialsProvider, error::CredentialsError, future},
+use aws_credential_types::provider::{
+    self, ProvideCredentials, SharedCredentialsProvider, error::CredentialsError, future,
 };
 use aws_types::SdkConfig;
 use indelible_proof::TenantId;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::{Lazy, lazy};
+use super::sts::Sts;
 use crate::{
-    Error, Result,
+    Error, Result, RoleRequest,
     table::{Table, Tables},
 };
 
 /// Tenants whose clients an instance keeps. When full it starts again empty, which costs calls to STS and nothing else.
 const CAPACITY: usize = 500;
-/// The most that STS gives a role assumed from another role.
-const SESSION_SECONDS: i32 = 3_600;
 /// The folders of the data bucket in which a log lies. `archive` is release 0.1's.
 const LOG_FOLDERS: [&str; 3] = ["segments", "catalogue", "archive"];
 
@@ -66,7 +63,7 @@ pub(super) struct Narrowed<T> {
 }
 
 struct Role {
-    sts: Lazy<aws_sdk_sts::Client>,
+    sts: Sts,
     arn: String,
     resource_arn: String,
     policy: fn(&str, &TenantId) -> Value,
@@ -86,7 +83,7 @@ impl<T: Clone> Narrowed<T> {
     }
 
     fn new(config: &SdkConfig, arn: String, resource_arn: String, policy: fn(&str, &TenantId) -> Value) -> Self {
-        let role = Role { sts: lazy(config, aws_sdk_sts::Client::new), arn, resource_arn, policy };
+        let role = Role { sts: Sts::new(config), arn, resource_arn, policy };
         Self { config: config.clone(), role: Arc::new(role), clients: Mutex::default() }
     }
 
@@ -140,29 +137,16 @@ struct Session {
 impl Session {
     async fn assume(&self) -> provider::Result {
         let Self { role, tenant } = self;
-        let request = role
-            .sts
-            .assume_role()
-            .role_arn(&role.arn)
-            // CloudTrail shows it. At most 64 characters.
-            .role_session_name(format!("tenant-{:.57}", tenant.as_str()))
-            .policy((role.policy)(&role.resource_arn, tenant).to_string())
-            .duration_seconds(SESSION_SECONDS);
-        let reply = Box::pin(request.send()).await.map_err(|error| {
+        // CloudTrail shows it. At most 64 characters.
+        let session_name = &format!("tenant-{:.57}", tenant.as_str());
+        let policy = &(role.policy)(&role.resource_arn, tenant).to_string();
+        let request = RoleRequest { role_arn: &role.arn, external_id: None, session_name, policy };
+        role.sts.assume_role(request).await.map_err(|failure| {
             // The call that waits for this reports only that it could not be sent.
-            let error = Error::from_sdk("AssumeRole", &error);
+            let error = Error::from(failure);
             tracing::error!(%tenant, %error, "no credentials for the tenant");
             CredentialsError::provider_error(error)
-        })?;
-        let given = reply.credentials.ok_or_else(|| CredentialsError::unhandled("AssumeRole gave no credentials"))?;
-        let expiry = SystemTime::try_from(given.expiration).map_err(CredentialsError::unhandled)?;
-        Ok(Credentials::new(
-            given.access_key_id,
-            given.secret_access_key,
-            Some(given.session_token),
-            Some(expiry),
-            "sts",
-        ))
+        })
     }
 }
 

@@ -1,25 +1,34 @@
 use std::{ops::Range, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
-use aws_sdk_s3::{
-    Client,
-    error::ProvideErrorMetadata,
-    operation::{list_object_versions::ListObjectVersionsOutput, put_object::builders::PutObjectFluentBuilder},
-    presigning::PresigningConfig,
-    types::ChecksumAlgorithm,
-};
 use aws_types::SdkConfig;
+use base64::{Engine, prelude::BASE64_STANDARD};
 use bytes::Bytes;
+use http::Method;
 use indelible_proof::TenantId;
+use percent_encoding::{AsciiSet, utf8_percent_encode};
+use sha2::{Digest, Sha256};
 
-use super::{Lazy, lazy, narrowed::Narrowed};
-use crate::{Error, Objects, Result};
+use super::{
+    endpoint,
+    narrowed::Narrowed,
+    service::{Call, Service},
+    xml,
+};
+use crate::{
+    Error, Objects, Result,
+    sigv4::{ESCAPED, query_string},
+};
 
 /// Pages of versions read for one answer. Only deliberate flooding of a key gets near it.
 const MAX_VERSION_PAGES: usize = 100;
+/// S3 honours no link for longer.
+const MAX_LINK_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3_600);
+const ESCAPED_IN_KEY: &AsciiSet = &ESCAPED.remove(b'/');
+const CHECKSUM: &str = "x-amz-checksum-sha256";
 
 pub struct Bucket {
-    client: Lazy<Client>,
+    s3: Service,
     name: String,
     tenants: Option<Narrowed<Arc<dyn Objects>>>,
 }
@@ -27,13 +36,38 @@ pub struct Bucket {
 /// Where a listing of versions goes on: a key, and a version of it.
 type Marker = (Option<String>, Option<String>);
 
+/// Keys and version ids, by key and then newest first.
+struct VersionPage {
+    versions: Vec<(String, String)>,
+    delete_markers: Vec<(String, String)>,
+    next: Option<Marker>,
+}
+
+impl VersionPage {
+    fn parse(body: &[u8]) -> Option<Self> {
+        xml::read(body, "ListVersionsResult", |page| {
+            let entries = |kind| {
+                let entry = |entry| Some((xml::text(entry, "Key")?, xml::text(entry, "VersionId")?));
+                xml::children(page, kind).map(entry).collect::<Option<_>>()
+            };
+            let next = (xml::text(page, "NextKeyMarker"), xml::text(page, "NextVersionIdMarker"));
+            let next = (xml::text(page, "IsTruncated").as_deref() == Some("true")).then_some(next);
+            Some(Self { versions: entries("Version")?, delete_markers: entries("DeleteMarker")?, next })
+        })
+    }
+}
+
+/// A page of keys, and the token for the next.
+fn parse_keys(body: &[u8]) -> Option<(Vec<String>, Option<String>)> {
+    xml::read(body, "ListBucketResult", |page| {
+        let keys = xml::children(page, "Contents").map(|object| xml::text(object, "Key"));
+        Some((keys.collect::<Option<_>>()?, xml::text(page, "NextContinuationToken")))
+    })
+}
+
 impl Bucket {
     pub fn new(config: &SdkConfig, name: String) -> Self {
-        let client = |config: &SdkConfig| {
-            let on_emulator = config.endpoint_url().is_some();
-            Client::from_conf(aws_sdk_s3::config::Builder::from(config).force_path_style(on_emulator).build())
-        };
-        Self { client: lazy(config, client), name, tenants: None }
+        Self { s3: Service::new(config, "s3"), name, tenants: None }
     }
 
     /// A bucket whose tenants' logs are each read under a session of this role that reaches no other.
@@ -41,32 +75,52 @@ impl Bucket {
         Ok(Self { tenants: Some(Narrowed::to_bucket(config, role_arn, &name)?), ..Self::new(config, name) })
     }
 
-    async fn read(&self, key: &str, version: Option<String>, range: Option<String>) -> Result<Option<Bytes>> {
-        let is_of_a_version = version.is_some();
-        match self.client.get_object().bucket(&self.name).key(key).set_version_id(version).set_range(range).send().await
-        {
-            Ok(reply) => match reply.body.collect().await {
-                Ok(body) => Ok(Some(body.into_bytes())),
-                Err(error) => Err(Error::Unknown(format!("GetObject: {error}"))),
-            },
-            Err(error) if error.code() == Some("NoSuchKey") => Ok(None),
-            Err(error) if error.code() == Some("InvalidRange") => Ok(Some(Bytes::new())),
-            // S3 says this of a missing object too, to a caller who may list only some folders.
-            Err(error) if error.code() == Some("AccessDenied") && !is_of_a_version => {
-                match self.list(key, None, 1).await {
-                    Ok(keys) if keys.first().is_none_or(|first| first != key) => Ok(None),
-                    Ok(_) | Err(Error::Refused(_)) => Err(Error::from_sdk("GetObject", &error)),
-                    Err(passing) => Err(passing),
+    /// Parameters without a value are left out.
+    fn url(&self, key: &str, parameters: &[(&str, Option<&str>)]) -> Result<String> {
+        // A URL would lose such a part, and name another object.
+        if key.split('/').any(|part| matches!(part, "." | "..")) {
+            return Err(Error::Refused(format!("the key {key} has a part that is only dots")));
+        }
+        let (bucket, key) =
+            (endpoint::of_bucket(self.s3.config(), &self.name)?, utf8_percent_encode(key, ESCAPED_IN_KEY));
+        let query = query_string(parameters.iter().filter_map(|(name, value)| Some((*name, (*value)?))));
+        Ok(if query.is_empty() { format!("{bucket}/{key}") } else { format!("{bucket}/{key}?{query}") })
+    }
+
+    async fn read(&self, key: &str, version: Option<&str>, range: Option<String>) -> Result<Option<Bytes>> {
+        let call = Call::new("GetObject", Method::GET, self.url(key, &[("versionId", version)])?).streamed();
+        let is_whole = range.is_none();
+        let call = match range {
+            Some(range) => call.header("range", range),
+            None => call.header("x-amz-checksum-mode", "ENABLED"),
+        };
+        match self.s3.send(call).await {
+            Ok((headers, body)) => match headers.get(CHECKSUM) {
+                // One that ends in "-N" is of an upload in N parts, and is not the object's digest.
+                Some(sum) if is_whole && !sum.contains('-') && sum != BASE64_STANDARD.encode(Sha256::digest(&body)) => {
+                    Err(Error::Unknown("GetObject: the body does not match its checksum".into()))
                 }
-            }
-            Err(error) => Err(Error::from_sdk("GetObject", &error)),
+                _ => Ok(Some(body)),
+            },
+            Err(failure) if failure.is("NoSuchKey") => Ok(None),
+            Err(failure) if failure.is("InvalidRange") => Ok(Some(Bytes::new())),
+            // S3 says this of a missing object too, to a caller who may list only some folders.
+            Err(failure) if failure.is("AccessDenied") && version.is_none() => match self.list(key, None, 1).await {
+                Ok(keys) if keys.first().is_none_or(|first| first != key) => Ok(None),
+                Ok(_) | Err(Error::Refused(_)) => Err(failure.into()),
+                Err(passing) => Err(passing),
+            },
+            Err(failure) => Err(failure.into()),
         }
     }
 
-    fn put_request(&self, key: &str, body: Bytes) -> PutObjectFluentBuilder {
+    fn put_call(&self, key: &str, body: Bytes) -> Result<Call> {
+        let digest = Sha256::digest(&body);
+        let call = Call::new("PutObject", Method::PUT, self.url(key, &[])?).body("application/octet-stream", body);
         // Object Lock refuses a write without a checksum.
-        let request = self.client.put_object().checksum_algorithm(ChecksumAlgorithm::Sha256);
-        request.bucket(&self.name).key(key).body(body.into())
+        let call =
+            call.header("x-amz-sdk-checksum-algorithm", "SHA256").header(CHECKSUM, BASE64_STANDARD.encode(digest));
+        Ok(call.with_digest(hex::encode(digest)))
     }
 
     /// Hands `visit` page after page of versions, until it returns true or they end.
@@ -75,17 +129,23 @@ impl Bucket {
         prefix: &str,
         mut marker: Marker,
         page_size: usize,
-        mut visit: impl FnMut(&ListObjectVersionsOutput) -> bool + Send,
+        mut visit: impl FnMut(&VersionPage) -> bool + Send,
     ) -> Result<()> {
         for page_number in 0..MAX_VERSION_PAGES {
-            let size = if page_number == 0 { page_size.clamp(1, 1_000) as i32 } else { 1_000 };
-            let request = self.client.list_object_versions().bucket(&self.name).prefix(prefix).max_keys(size);
-            let page = request.set_key_marker(marker.0).set_version_id_marker(marker.1).send().await;
-            let page = page.map_err(|error| Error::from_sdk("ListObjectVersions", &error))?;
-            if visit(&page) || page.is_truncated != Some(true) {
-                return Ok(());
+            let size = if page_number == 0 { page_size.clamp(1, 1_000) } else { 1_000 }.to_string();
+            let parameters = [
+                ("versions", Some("")),
+                ("prefix", Some(prefix)),
+                ("max-keys", Some(&size)),
+                ("key-marker", marker.0.as_deref()),
+                ("version-id-marker", marker.1.as_deref()),
+            ];
+            let call = Call::new("ListObjectVersions", Method::GET, self.url("", &parameters)?);
+            let page = self.s3.fetch(call, VersionPage::parse).await?;
+            match (visit(&page), page.next) {
+                (false, Some(next)) => marker = next,
+                _ => return Ok(()),
             }
-            marker = (page.next_key_marker, page.next_version_id_marker);
         }
         Err(Error::Refused(format!("more than {MAX_VERSION_PAGES} pages of versions under {prefix}")))
     }
@@ -93,12 +153,11 @@ impl Bucket {
     /// The ids of a key's versions, newest first, and of its delete markers.
     async fn versions_of(&self, key: &str) -> Result<(Vec<String>, Vec<String>)> {
         let (mut versions, mut markers) = (Vec::new(), Vec::new());
-        let collect = |page: &ListObjectVersionsOutput| {
-            let own_versions = page.versions().iter().filter(|version| version.key() == Some(key));
-            versions.extend(own_versions.filter_map(|version| version.version_id.clone()));
-            let own_markers = page.delete_markers().iter().filter(|marker| marker.key() == Some(key));
-            markers.extend(own_markers.filter_map(|marker| marker.version_id.clone()));
-            page.next_key_marker() != Some(key)
+        let own_id = |(of, id): &(String, String)| (of == key).then(|| id.clone());
+        let collect = |page: &VersionPage| {
+            versions.extend(page.versions.iter().filter_map(own_id));
+            markers.extend(page.delete_markers.iter().filter_map(own_id));
+            page.next.as_ref().is_none_or(|(next_key, _)| next_key.as_deref() != Some(key))
         };
         self.visit_versions(key, (None, None), 1_000, collect).await?;
         Ok((versions, markers))
@@ -120,33 +179,39 @@ impl Objects for Bucket {
 
     async fn get_first_version(&self, key: &str) -> Result<Option<Bytes>> {
         match self.versions_of(key).await?.0.pop() {
-            Some(oldest) => self.read(key, Some(oldest), None).await,
+            Some(oldest) => self.read(key, Some(&oldest), None).await,
             None => Ok(None),
         }
     }
 
     async fn put(&self, key: &str, body: Bytes) -> Result<()> {
-        self.put_request(key, body).send().await.map(drop).map_err(|error| Error::from_sdk("PutObject", &error))
+        self.s3.send(self.put_call(key, body)?).await?;
+        Ok(())
     }
 
     async fn create(&self, key: &str, body: Bytes) -> Result<bool> {
-        match self.put_request(key, body).if_none_match("*").send().await {
+        match self.s3.send(self.put_call(key, body)?.header("if-none-match", "*")).await {
             Ok(_) => Ok(true),
-            Err(error) if error.code() == Some("PreconditionFailed") => Ok(false),
-            Err(error) => Err(Error::from_sdk("PutObject", &error)),
+            Err(failure) if failure.is("PreconditionFailed") => Ok(false),
+            Err(failure) => Err(failure.into()),
         }
     }
 
     async fn list(&self, prefix: &str, after: Option<&str>, limit: usize) -> Result<Vec<String>> {
-        let (mut keys, mut token) = (Vec::new(), None);
+        let (mut keys, mut token) = (Vec::new(), None::<String>);
         while keys.len() < limit {
-            let request = self.client.list_objects_v2().bucket(&self.name).prefix(prefix);
-            let request =
-                request.max_keys((limit - keys.len()).min(1_000) as i32).set_start_after(after.map(Into::into));
-            let page = request.set_continuation_token(token).send().await;
-            let page = page.map_err(|error| Error::from_sdk("ListObjectsV2", &error))?;
-            keys.extend(page.contents.into_iter().flatten().filter_map(|object| object.key));
-            token = page.next_continuation_token;
+            let size = (limit - keys.len()).min(1_000).to_string();
+            let parameters = [
+                ("list-type", Some("2")),
+                ("prefix", Some(prefix)),
+                ("max-keys", Some(&size)),
+                ("start-after", after),
+                ("continuation-token", token.as_deref()),
+            ];
+            let call = Call::new("ListObjectsV2", Method::GET, self.url("", &parameters)?);
+            let (page, next) = self.s3.fetch(call, parse_keys).await?;
+            keys.extend(page);
+            token = next;
             if token.is_none() {
                 break;
             }
@@ -156,8 +221,8 @@ impl Objects for Bucket {
 
     async fn list_ever_written(&self, prefix: &str, after: Option<&str>, limit: usize) -> Result<Vec<String>> {
         let mut keys = Vec::new();
-        let collect = |page: &ListObjectVersionsOutput| {
-            keys.extend(page.versions().iter().filter_map(|version| version.key.clone()));
+        let collect = |page: &VersionPage| {
+            keys.extend(page.versions.iter().map(|(key, _)| key.clone()));
             keys.dedup();
             keys.len() >= limit
         };
@@ -170,8 +235,8 @@ impl Objects for Bucket {
         let (versions, markers) = self.versions_of(key).await?;
         // Oldest first, so that a failure halfway never brings an older version back.
         for version in versions.into_iter().rev().chain(markers) {
-            let request = self.client.delete_object().bucket(&self.name).key(key).version_id(version);
-            request.send().await.map_err(|error| Error::from_sdk("DeleteObject", &error))?;
+            let url = self.url(key, &[("versionId", Some(&version))])?;
+            self.s3.send(Call::new("DeleteObject", Method::DELETE, url)).await?;
         }
         Ok(())
     }
@@ -181,9 +246,11 @@ impl Objects for Bucket {
     }
 
     async fn download_link(&self, key: &str, lifetime: Duration) -> Result<Option<String>> {
-        let presigning = PresigningConfig::expires_in(lifetime).map_err(|error| Error::Refused(error.to_string()))?;
-        let request = self.client.get_object().bucket(&self.name).key(key).presigned(presigning).await;
-        Ok(Some(request.map_err(|error| Error::from_sdk("GetObject", &error))?.uri().to_owned()))
+        if lifetime > MAX_LINK_LIFETIME {
+            return Err(Error::Refused("a link cannot last longer than a week".into()));
+        }
+        let link = self.s3.signer().await?.presign(&self.url(key, &[])?, lifetime);
+        link.map(Some).ok_or_else(|| Error::Refused("GetObject: the link cannot be signed".into()))
     }
 
     fn for_tenant(&self, tenant: &TenantId) -> Option<Arc<dyn Objects>> {

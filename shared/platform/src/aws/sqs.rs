@@ -1,10 +1,10 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
-use aws_sdk_sqs::Client;
 use aws_types::SdkConfig;
+use serde_json::json;
 
-use super::{Lazy, lazy, required, setting};
+use super::{required, service::Service, setting};
 use crate::{Error, QueueName, Queues, Result};
 
 fn url_variable(queue: QueueName) -> String {
@@ -17,11 +17,11 @@ pub fn queue_of_arn(arn: &str) -> Option<QueueName> {
     QueueName::ALL.into_iter().find(|queue| setting(&url_variable(*queue)).is_some_and(is_source))
 }
 
-pub(super) struct Sqs(Lazy<Client>);
+pub(super) struct Sqs(Service);
 
 impl Sqs {
     pub fn new(config: &SdkConfig) -> Self {
-        Self(lazy(config, Client::new))
+        Self(Service::new(config, "sqs"))
     }
 }
 
@@ -29,7 +29,10 @@ impl Sqs {
 impl Queues for Sqs {
     async fn send(&self, queue: QueueName, body: String, delay: Duration) -> Result<()> {
         let seconds = delay.as_secs_f64().ceil().min(900.0) as i32;
-        let request = self.0.send_message().queue_url(required(&url_variable(queue))?).message_body(body);
-        request.delay_seconds(seconds).send().await.map(drop).map_err(|error| Error::from_sdk("SendMessage", &error))
+        let url = required(&url_variable(queue))?;
+        let request = json!({"QueueUrl": url, "MessageBody": body, "DelaySeconds": seconds});
+        let reply = self.0.call_json("1.0", "AmazonSQS", "SendMessage", request).await?;
+        // An event is acknowledged on the strength of this reply, so a bare 200 is not enough.
+        reply["MessageId"].as_str().map(drop).ok_or_else(|| Error::Unknown("SendMessage: no message id".into()))
     }
 }

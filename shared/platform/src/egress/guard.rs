@@ -11,7 +11,7 @@ use std::{
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use reqwest::{Certificate, Client, dns, redirect};
+use reqwest::{Certificate, Client, ClientBuilder, dns, redirect};
 use rustls::pki_types::{CertificateDer, pem::PemObject};
 
 use super::{Egress, EgressError, REPLY_BYTES, Reach, Reply, Request};
@@ -65,14 +65,11 @@ impl Guard {
         if let Some(client) = clients.get(&rule) {
             return Ok(client.clone());
         }
-        #[allow(deprecated)] // ring lacks post-quantum key exchange, but builds in seconds and needs no CMake.
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let builder = Client::builder()
-            .user_agent(concat!("indelible/", env!("CARGO_PKG_VERSION")))
-            .redirect(redirect::Policy::none())
-            .no_proxy()
-            .pool_idle_timeout(IDLE)
-            .dns_resolver(Filter { resolver: Arc::clone(&self.resolver), reach: rule.reach, is_plain: rule.is_plain });
+        let builder = client_builder().pool_idle_timeout(IDLE).dns_resolver(Filter {
+            resolver: Arc::clone(&self.resolver),
+            reach: rule.reach,
+            is_plain: rule.is_plain,
+        });
         let builder = match &rule.ca {
             _ if rule.is_plain => builder.tls_certs_only([]),
             Some(pem) => builder.tls_certs_only(Certificate::from_pem_bundle(pem.as_bytes()).map_err(|_| BAD_CA)?),
@@ -86,6 +83,14 @@ impl Guard {
         clients.insert(rule, client.clone());
         Ok(client)
     }
+}
+
+/// A client that goes to the address it is given and no other.
+pub(crate) fn client_builder() -> ClientBuilder {
+    #[allow(deprecated)] // ring lacks post-quantum key exchange, but builds in seconds and needs no CMake.
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let named = Client::builder().user_agent(concat!("indelible/", env!("CARGO_PKG_VERSION")));
+    named.redirect(redirect::Policy::none()).no_proxy()
 }
 
 /// Refuses text that cannot serve as [`Request::ca`].

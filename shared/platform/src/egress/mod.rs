@@ -14,6 +14,7 @@ use indelible_proof::Timestamp;
 use url::Url;
 
 pub use address::{Reach, is_private};
+pub(crate) use guard::client_builder;
 pub use guard::{Guard, Resolver, SystemResolver, check_ca};
 pub use sigv4::{AccessKey, sign_for_s3};
 

@@ -1,5 +1,6 @@
 //! The one DynamoDB table. The same code runs against AWS and the embedded engine.
 
+mod backoff;
 mod item;
 mod read;
 mod schema;

@@ -1,6 +1,6 @@
 use aws_sdk_dynamodb::types::KeysAndAttributes;
 
-use super::{Expression, INDEX_SORT, Index, Item, Key, PARTITION, SORT, Table};
+use super::{Expression, INDEX_SORT, Index, Item, Key, PARTITION, SORT, Table, backoff::Backoff};
 use crate::{Error, Result};
 
 const BATCH_GET_KEYS: usize = 100;
@@ -57,18 +57,17 @@ impl Table {
         keys.dedup();
         let mut waiting: Vec<_> = keys.into_iter().map(|key| Item::new(key).0).collect();
         let mut items = Vec::with_capacity(waiting.len());
-        let mut fruitless = 0;
+        let mut backoff = Backoff::of(self);
         while !waiting.is_empty() {
-            let before = waiting.len();
-            let batch = waiting.split_off(before.saturating_sub(BATCH_GET_KEYS));
+            let batch = waiting.split_off(waiting.len().saturating_sub(BATCH_GET_KEYS));
+            let (sent, unsent) = (batch.len(), waiting.len());
             let wanted = KeysAndAttributes::builder().set_keys(Some(batch)).consistent_read(true).build();
             let wanted = wanted.map_err(|error| Error::Refused(error.to_string()))?;
             let request = self.client.batch_get_item().request_items(&self.name, wanted);
             let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("BatchGetItem", &error))?;
             items.extend(reply.responses.into_iter().flatten().flat_map(|(_, found)| found).map(Item));
             waiting.extend(reply.unprocessed_keys.into_iter().flatten().flat_map(|(_, left)| left.keys));
-            fruitless += usize::from(waiting.len() >= before);
-            if fruitless > 3 {
+            if !backoff.may_go_on(sent, waiting.len() - unsent).await {
                 return Err(Error::Throttled("BatchGetItem: keys stay unprocessed".into()));
             }
         }

@@ -11,7 +11,7 @@ use aws_sdk_dynamodb::{
 };
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
 
-use super::{Expression, Item, Key, Table};
+use super::{Expression, Item, Key, Table, backoff::Backoff};
 use crate::{Error, Result};
 
 pub const TRANSACTION_ITEMS: usize = 100;
@@ -196,15 +196,14 @@ impl Table {
             .map(request)
             .collect::<Result<_, _>>()
             .map_err(|error| Error::Refused(error.to_string()))?;
-        let mut fruitless = 0;
+        let mut backoff = Backoff::of(self);
         while !waiting.is_empty() {
-            let before = waiting.len();
-            let batch = waiting.split_off(before.saturating_sub(BATCH_WRITE_ITEMS));
+            let batch = waiting.split_off(waiting.len().saturating_sub(BATCH_WRITE_ITEMS));
+            let (sent, unsent) = (batch.len(), waiting.len());
             let request = self.client.batch_write_item().request_items(&self.name, batch);
             let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("BatchWriteItem", &error))?;
             waiting.extend(reply.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left));
-            fruitless += usize::from(waiting.len() >= before);
-            if fruitless > 3 {
+            if !backoff.may_go_on(sent, waiting.len() - unsent).await {
                 return Err(Error::Throttled("BatchWriteItem: deletes stay unprocessed".into()));
             }
         }
