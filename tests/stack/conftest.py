@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pytest
 from api import Api
 from processes import free_port, indelible, listening
-from stack import Stack, deployed
+from stack import Release, Stack, bundled, deployed
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
@@ -23,8 +23,13 @@ def served(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Api]:
 
 
 @pytest.fixture(scope="session")
-def stack(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Stack]:
-    with deployed(tmp_path_factory.mktemp("stack")) as running:
+def bundle(tmp_path_factory: pytest.TempPathFactory) -> Release:
+    return bundled(tmp_path_factory.mktemp("bundle"))
+
+
+@pytest.fixture(scope="session")
+def stack(tmp_path_factory: pytest.TempPathFactory, bundle: Release) -> Iterator[Stack]:
+    with deployed(tmp_path_factory.mktemp("stack"), bundle) as running:
         yield running
 
 

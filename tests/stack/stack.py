@@ -1,10 +1,11 @@
-"""template.yaml, as `sam build` left it, deployed to MiniStack with IAM enforced."""
+"""A release's bundle, deployed to MiniStack with IAM enforced and with no compiler at hand."""
 
 import contextlib
 import io
 import json
 import os
 import secrets
+import shutil
 import sys
 import time
 import zipfile
@@ -47,13 +48,20 @@ def handle(event, context):
 
 @dataclass(frozen=True)
 class Release:
-    """A checkout in which `sam build` has run, and the parameters for its template."""
+    """An unpacked bundle, or a checkout in which `sam build` has run, and the parameters for its template."""
 
     folder: Path
     parameters: dict[str, str]
 
 
-CURRENT = Release(ROOT, PARAMETERS)
+def bundled(folder: Path) -> Release:
+    """Has scripts/release pack what `sam build` left, then checks and unpacks the bundle as an operator does."""
+    archive = run(ROOT / "scripts/release", "--functions", BUILD, env={**os.environ, "DIST": str(folder)}).strip()
+    run("shasum", "--check", f"{archive}.sha256", cwd=folder)
+    run("tar", "-xzf", archive, cwd=folder)
+    unpacked = Path(archive.removesuffix(".tar.gz"))
+    run("shasum", "--check", "SHA256SUMS", cwd=unpacked)
+    return Release(unpacked, PARAMETERS)
 
 
 class Stack:
@@ -74,7 +82,9 @@ class Stack:
         return self.clients[service]
 
     def sam(self, *arguments: str) -> str:
-        return run("sam", *arguments, "--stack-name", NAME, "--region", REGION, env=self.env, cwd=self.release.folder)
+        """Runs with no program on its PATH, so that a deployment which needs a compiler fails."""
+        command = [shutil.which("sam") or "sam", *arguments, "--stack-name", NAME, "--region", REGION]
+        return run(*command, env=self.env | {"PATH": os.devnull}, cwd=self.release.folder)
 
     def deploy(self, **changed: str) -> None:
         overrides = [f"{name}={value}" for name, value in (self.release.parameters | changed).items()]
@@ -266,8 +276,7 @@ class Stack:
 
 
 @contextlib.contextmanager
-def deployed(folder: Path, release: Release = CURRENT) -> Iterator[Stack]:
-    assert (release.folder / ".aws-sam/build/template.yaml").exists(), "run .ci/build-functions or `sam build` first"
+def deployed(folder: Path, release: Release) -> Iterator[Stack]:
     port = free_port()
     endpoint, journal = f"http://127.0.0.1:{port}", folder / "iam.ndjson"
     journal.touch()
