@@ -7,10 +7,6 @@ Parameters:
     Type: String
     Description: Starts the origin of every checkpoint, such as audit.example.com. It must never change.
     AllowedPattern: "[a-z0-9][a-z0-9.-]{0,99}"
-  Architecture:
-    Type: String
-    Default: x86_64
-    AllowedValues: [x86_64, arm64]
   AlarmEmail:
     Type: String
     Description: An address to subscribe to the alarms' topic, or nothing.
@@ -126,11 +122,11 @@ Conditions:
 
 Globals:
   Function:
-    # One folder for all, so that the dependencies compile once.
-    CodeUri: .
+    CodeUri: . # One folder for all, so that the dependencies compile once.
     Handler: bootstrap
     Runtime: provided.al2023
-    Architectures: [!Ref Architecture]
+    # Not a parameter: `sam deploy` would remember its value and `sam build` would not, and so build for another.
+    Architectures: [x86_64]
     # Lambda gives processor time in proportion to memory; the functions need far less memory than this.
     MemorySize: 1024
     Timeout: 30
