@@ -8,7 +8,7 @@ use std::{sync::Arc, time::Duration};
 
 use indelible_platform::{
     Error as PlatformError,
-    table::{Expression, Rejection, Write, WriteError},
+    table::{Expression, Item, Rejection, Write, WriteError},
 };
 use indelible_proof::{
     TenantId, Timestamp,
@@ -185,6 +185,12 @@ pub async fn append(
     Ok(Appended { outcomes, has_forwarders, passed_a_mark })
 }
 
+/// Asks ordinary appends to give way for a moment, and gives the head's item.
+pub async fn hold(scope: &Scope) -> Result<Item, WriteError> {
+    let update = Expression::new(format!("SET #{HELD_UNTIL} = :until")).with(":until", (scope.now() + HOLD).unix_millis());
+    scope.table().update(Head::key(scope), update, Some(Expression::new("attribute_exists(#pk)"))).await
+}
+
 struct Entry<'a> {
     unit: Unit<'a>,
     outcome: Option<Outcome>,
@@ -288,14 +294,7 @@ impl Append<'_> {
 
     /// Asks ordinary appends to give way, and learns the head at which they stop.
     async fn hold(&self, head: &mut Head) -> Result<()> {
-        let until = (self.scope.now() + HOLD).unix_millis();
-        let update = Expression::new(format!("SET #{HELD_UNTIL} = :until")).with(":until", until);
-        match self
-            .scope
-            .table()
-            .update(Head::key(self.scope), update, Some(Expression::new("attribute_exists(#pk)")))
-            .await
-        {
+        match hold(self.scope).await {
             Ok(item) => *head = Head::from_found(Some(&item))?,
             Err(WriteError::Failed(error @ PlatformError::Refused(_))) => return Err(error.into()),
             Err(_) => {}

@@ -81,7 +81,7 @@ impl Sealed {
         SEARCHABLE_TAILS * scope.instance().seal_rows()
     }
 
-    pub(crate) fn is_searchable(&self, scope: &Scope, head: &Head) -> bool {
+    pub fn is_searchable(&self, scope: &Scope, head: &Head) -> bool {
         self.tail_rows(head) <= Self::searchable_rows(scope) && self.tail_bytes(head) <= SEARCHABLE_BYTES
     }
 

@@ -24,7 +24,7 @@ const PASS_EVERY: Duration = Duration::from_hours(24);
 const LANDING_TIME: Duration = Duration::from_secs(60);
 
 /// How far a schedule has come. It is authenticated, so editing it in the table can only cause a pass.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Cursor {
     /// The start of the last run that visited all that was due.
     ran_at: Timestamp,
@@ -33,7 +33,7 @@ struct Cursor {
 }
 
 /// A pass over every tenant, which may take several runs.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Pass {
     after: Option<TenantId>,
     doubts_table: bool,
@@ -80,16 +80,17 @@ impl Agenda {
     }
 
     /// Visits the tenants that are due, and during a pass `everyone`. A visit says when its tenant needs the next, at the
-    /// latest; one that fails is repeated at the next tick. Gives the time of this run, or the first error.
+    /// latest; one that fails is repeated at the next tick. Gives the first error.
     pub async fn work_through<F>(
-        mut self,
+        &mut self,
         everyone: impl Future<Output = Result<BTreeSet<TenantId>>>,
         visit: impl Fn(Scope) -> F,
-    ) -> Result<Timestamp>
+    ) -> Result<()>
     where
         F: Future<Output = Result<Timestamp>>,
     {
-        let times = (self.cursor.ran_at - LANDING_TIME).max(self.began_at - agenda::KEPT_FOR)..=self.began_at;
+        let mut cursor = self.cursor.clone();
+        let times = (cursor.ran_at - LANDING_TIME).max(self.began_at - agenda::KEPT_FOR)..=self.began_at;
         let listed = |list| agenda::tenants(&self.system, list, times.clone());
         let (busy, asked_for) = futures::try_join!(listed(BUSY), listed(self.schedule))?;
         let mut due: Vec<_> = busy.union(&asked_for).cloned().collect();
@@ -98,21 +99,22 @@ impl Agenda {
         due.rotate_left(start);
         let (visited, mut outcome) = self.visit_all(&due, &visit).await;
         if visited == due.len() {
-            self.cursor.ran_at = self.began_at;
+            cursor.ran_at = self.began_at;
         }
-        if let Some(pass) = self.cursor.pass.take() {
+        if let Some(pass) = cursor.pass.take() {
             let is_left = |tenant: &TenantId| {
                 Some(tenant) > pass.after.as_ref() && !busy.contains(tenant) && !asked_for.contains(tenant)
             };
             let rest: Vec<_> = everyone.await?.into_iter().filter(is_left).collect();
             let (visited, in_pass) = self.visit_all(&rest, &visit).await;
             let after = rest[..visited].last().cloned().or(pass.after);
-            self.cursor.pass = (visited < rest.len()).then_some(Pass { after, ..pass });
+            cursor.pass = (visited < rest.len()).then_some(Pass { after, ..pass });
             outcome = outcome.and(in_pass);
         }
-        let sealed = tokens::seal(self.job.app(), &[COLLECTION, self.schedule], &self.cursor).await?;
+        let sealed = tokens::seal(self.job.app(), &[COLLECTION, self.schedule], &cursor).await?;
         self.system.put_document(COLLECTION, self.schedule, &sealed, Expect::Anything)?.save(&self.system).await?;
-        outcome.map(|()| self.cursor.ran_at)
+        self.cursor = cursor;
+        outcome
     }
 
     /// Gives how many of the first tenants are seen to, and the first error.

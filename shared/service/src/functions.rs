@@ -5,7 +5,7 @@ use indelible_platform::QueueName;
 use crate::{
     access, destinations, facets, forward, ingest,
     jobs::{Consumer, Function},
-    query, retention, tenants, verify, viewing,
+    overview, query, restart, retention, tenants, verify, viewing,
     web::Routes,
 };
 
@@ -53,7 +53,7 @@ pub static ADMIN: Function = Function {
 
 pub static VERIFY: Function = Function {
     name: "verify",
-    routes: || verify::routes().merge(retention::segment_routes()),
+    routes: || verify::routes().merge(restart::routes()).merge(overview::routes()).merge(retention::segment_routes()),
     schedule: Some(|job| Box::pin(verify::schedule(job))),
     consumers: &[Consumer {
         queue: QueueName::Verify,

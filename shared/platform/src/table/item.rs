@@ -1,9 +1,13 @@
-use std::collections::HashMap;
+use std::{collections::HashMap, time::Duration};
 
 use aws_sdk_dynamodb::{primitives::Blob, types::AttributeValue};
+use indelible_proof::Timestamp;
+
+use super::EXPIRES;
 
 pub const PARTITION: &str = "pk";
 pub const SORT: &str = "sk";
+const TOMBSTONE: &str = "tombstone";
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Key {
@@ -41,6 +45,20 @@ pub struct Item(pub HashMap<String, AttributeValue>);
 impl Item {
     pub fn new(key: Key) -> Self {
         Self::default().with(PARTITION, key.partition).with(SORT, key.sort)
+    }
+
+    /// Putting this deletes an item: no read finds it, and time to live removes it. Transactions delete in this way,
+    /// because AWS does not say how a permission to delete only some keys is judged within one.
+    pub fn tombstone(key: Key, now: Timestamp) -> Self {
+        Self::new(key).with(TOMBSTONE, 1_u64).with(EXPIRES, (now + Duration::from_hours(1)).unix_seconds())
+    }
+
+    pub fn is_tombstone(&self) -> bool {
+        self.0.contains_key(TOMBSTONE)
+    }
+
+    pub(super) fn live(attributes: HashMap<String, AttributeValue>) -> Option<Self> {
+        Some(Self(attributes)).filter(|item| !item.is_tombstone())
     }
 
     #[must_use]
@@ -83,7 +101,7 @@ impl Expression {
 
     /// The condition that there is no item under the key.
     pub fn absent() -> Self {
-        Self::new("attribute_not_exists(#pk)")
+        Self::new(format!("attribute_not_exists(#pk) OR attribute_exists(#{TOMBSTONE})"))
     }
 
     #[must_use]

@@ -48,7 +48,7 @@ impl Table {
     pub async fn get(&self, key: Key) -> Result<Option<Item>> {
         let request =
             self.client.get_item().table_name(&self.name).set_key(Some(Item::new(key).0)).consistent_read(true);
-        Ok(Box::pin(request.send()).await.map_err(|error| Error::from_sdk("GetItem", &error))?.item.map(Item))
+        Ok(Box::pin(request.send()).await.map_err(|error| Error::from_sdk("GetItem", &error))?.item.and_then(Item::live))
     }
 
     /// The items that exist among `keys`, in any order. Strongly consistent.
@@ -65,7 +65,7 @@ impl Table {
             let wanted = wanted.map_err(|error| Error::Refused(error.to_string()))?;
             let request = self.client.batch_get_item().request_items(&self.name, wanted);
             let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("BatchGetItem", &error))?;
-            items.extend(reply.responses.into_iter().flatten().flat_map(|(_, found)| found).map(Item));
+            items.extend(reply.responses.into_iter().flatten().flat_map(|(_, found)| found).filter_map(Item::live));
             waiting.extend(reply.unprocessed_keys.into_iter().flatten().flat_map(|(_, left)| left.keys));
             if !backoff.may_go_on(sent, waiting.len() - unsent).await {
                 return Err(Error::Throttled("BatchGetItem: keys stay unprocessed".into()));
@@ -93,15 +93,25 @@ impl Table {
             .set_limit(query.limit.map(|limit| limit.clamp(1, 100_000) as i32))
             .set_exclusive_start_key(query.resume.clone().map(|item| item.0));
         let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("Query", &error))?;
-        let items = reply.items.into_iter().flatten().map(Item).collect();
+        let items = reply.items.into_iter().flatten().filter_map(Item::live).collect();
         Ok(Page { items, next: reply.last_evaluated_key.filter(|key| !key.is_empty()).map(Item) })
+    }
+
+    /// The keys in the next megabyte of the whole table, those of tombstones too, and the key after which it goes on.
+    pub async fn scan_keys(&self, after: Option<Key>) -> Result<(Vec<Key>, Option<Key>)> {
+        let request = self.client.scan().table_name(&self.name).consistent_read(true);
+        let request = request.projection_expression("pk, sk").set_exclusive_start_key(after.map(|key| Item::new(key).0));
+        let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("Scan", &error))?;
+        let keys = reply.items.into_iter().flatten().map(|item| Item(item).key()).collect();
+        Ok((keys, reply.last_evaluated_key.filter(|key| !key.is_empty()).map(|key| Item(key).key())))
     }
 
     /// Follows pages until it has `limit` items or there are no more.
     pub async fn query_up_to(&self, mut query: Query, limit: usize) -> Result<Vec<Item>> {
-        let mut items = Vec::new();
+        let (mut items, mut is_first) = (Vec::new(), true);
         while items.len() < limit {
-            query.limit = Some(limit - items.len());
+            // Tombstones count towards a page's limit, so a page that follows a short one is asked for in full.
+            query.limit = Some(if std::mem::take(&mut is_first) { limit } else { (limit - items.len()).max(100) });
             let page = self.query(&query).await?;
             items.extend(page.items);
             query.resume = page.next;
@@ -109,6 +119,7 @@ impl Table {
                 break;
             }
         }
+        items.truncate(limit);
         Ok(items)
     }
 }

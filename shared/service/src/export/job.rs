@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indelible_platform::{Message, QueueName, table::WriteError};
 use indelible_proof::{
-    TenantId,
+    TenantId, Timestamp,
     checkpoint::{Checkpoint, Purpose},
     export::{self, CHECKPOINT_FILE, File, MANIFEST_FILE, MAX_PARTS, Manifest, SIGNATURE_FILE},
 };
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::{DAY, Export, Run, State, Stop, load, part, stored, update};
 use crate::{
     Error, Result,
+    agenda::Agenda,
     destinations::StoreError,
     documents::{Document, Expect},
     jobs::{Job, MAX_HOPS},
@@ -21,6 +22,7 @@ use crate::{
     tenants, verify,
 };
 
+pub(crate) const SCHEDULE: &str = "export";
 /// A part takes seconds, so an export that is silent this long has lost its wake-up.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
 /// Errors in a row, other than the platform's passing ones. Retries are a minute or more apart.
@@ -47,17 +49,21 @@ pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
 
 /// Resumes stalled exports and expires stored ones.
 pub(crate) async fn schedule(job: Job) -> Result<()> {
-    job.for_each_tenant(tenants::all(&job).await?, async |scope: Scope| {
-        let mut outcome = Ok(());
-        for export in stored::all(&scope).await? {
-            if export.value.state.is_unfinished() && scope.now().since(export.value.updated_at) >= STALLED_AFTER {
-                outcome = outcome.and(wake(&scope, &export.id, 0, Duration::ZERO).await);
-            }
-            outcome = outcome.and(stored::tidy(&scope, export).await);
+    let system = job.scope(&TenantId::system());
+    Agenda::open(&job, SCHEDULE).await?.work_through(tenants::all(&system), visit).await
+}
+
+/// Says when to look again.
+async fn visit(scope: Scope) -> Result<Timestamp> {
+    let (mut outcome, mut next) = (Ok(()), Timestamp::MAX);
+    for export in stored::all(&scope).await? {
+        if export.value.state.is_unfinished() && scope.now().since(export.value.updated_at) >= STALLED_AFTER {
+            outcome = outcome.and(wake(&scope, &export.id, 0, Duration::ZERO).await);
         }
-        outcome
-    })
-    .await
+        next = next.min(export.value.due_at(scope.now()));
+        outcome = outcome.and(stored::tidy(&scope, export).await);
+    }
+    outcome.map(|()| next)
 }
 
 enum Step {

@@ -4,6 +4,7 @@ mod csv;
 mod job;
 mod links;
 mod part;
+mod quotas;
 mod removals;
 mod routes;
 mod stored;
@@ -17,9 +18,9 @@ use indelible_proof::{
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub(crate) use job::{consume, schedule};
+pub(crate) use job::{SCHEDULE, consume, schedule};
 pub(crate) use routes::routes;
-pub(crate) use stored::discard_containing;
+pub(crate) use stored::{discard_containing, discard_forgotten, expire_those_without_files};
 
 use crate::{
     Error, Result,
@@ -60,6 +61,9 @@ impl State {
 struct Export {
     id: String,
     created_by: String,
+    /// The user of the viewer token that started it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    viewer: Option<String>,
     created_at: Timestamp,
     format: Format,
     from_seq: u64,
@@ -145,6 +149,12 @@ impl Export {
 
     fn offers_files(&self, now: Timestamp) -> bool {
         self.expires_at().is_some_and(|time| now < time)
+    }
+
+    /// When the schedule next has something to do with it.
+    fn due_at(&self, now: Timestamp) -> Timestamp {
+        let is_watched = self.state.is_unfinished() || self.sweep_until.is_some();
+        if is_watched { now } else { self.expires_at().unwrap_or(Timestamp::MAX) }
     }
 
     /// The table forgets an export only once nothing of it is left in the bucket.

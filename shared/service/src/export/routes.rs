@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 use super::{
     Export, State, job,
     links::{self, ExportFile},
-    load,
+    load, quotas, stored,
 };
 use crate::{
     Error, Result,
@@ -22,11 +22,13 @@ use crate::{
     query::Filter,
     scope::Scope,
     verify,
-    web::{JsonBody, Paging, Params, Routes, origin, page_size},
+    web::{JsonBody, List, Paging, Params, Routes, origin, page_size},
 };
 
 /// Two links a part, of up to 2 KB each, stay far within Lambda's reply size.
 const PARTS_A_PAGE: usize = 250;
+/// Of one filter's values in the audit event, which cannot be erased.
+const AUDITED_BYTES: usize = 256;
 /// Filters that can name a person. The audit event, which cannot be erased, says only that they were used.
 const PERSONAL_FILTERS: [&str; 10] = [
     "actor_id",
@@ -43,7 +45,7 @@ const PERSONAL_FILTERS: [&str; 10] = [
 
 pub(crate) fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(create_export))
+        .routes(routes!(create_export, list_exports))
         .routes(routes!(get_export, cancel_export))
         .routes(routes!(links::download_export_file))
 }
@@ -128,18 +130,36 @@ impl ExportView {
 }
 
 /// Start an export
+///
+/// Past a quota of exports, the answer is a 429 with `Retry-After`.
 #[utoipa::path(post, path = "/v1/audit/exports", tag = "lifecycle", request_body = NewExport, responses((status = 202, description = "The export; follow it at its `Location`", body = ExportView)))]
 async fn create_export(caller: Caller, JsonBody(new): JsonBody<NewExport>) -> Result<impl IntoResponse> {
     let scope = caller.reading(true)?;
-    let export = new.into_export(&scope).await?;
+    let export = Export { viewer: caller.viewer().map(Into::into), ..new.into_export(&scope).await? };
     let event = audit_event(&scope, "indelible.export.created", &export).with("metadata", audited(&export));
     // The commit point. If the wake-up is lost, the schedule finds the export.
-    Change::new(&scope, event).write(export.put(&scope, Expect::Absent)?).commit().await?;
+    quotas::commit_within_quotas(&scope, &export, &event).await?;
     if let Err(error) = job::wake(&scope, &export.id, 0, Duration::ZERO).await {
         tracing::warn!(%error, "an export waits for the schedule");
     }
     let location = format!("/v1/audit/exports/{}", export.id);
     Ok((StatusCode::ACCEPTED, [(header::LOCATION, location)], Json(ExportView::of(&export, scope.now()))))
+}
+
+/// List exports
+#[utoipa::path(get, path = "/v1/audit/exports", tag = "lifecycle", params(Paging), responses((status = 200, description = "Exports without their files, newest first", body = List<ExportView>)))]
+async fn list_exports(caller: Caller, Params(paging): Params<Paging>) -> Result<Json<List<ExportView>>> {
+    let (scope, limit) = (caller.within_grants(Permission::EventsRead)?, page_size(paging.limit)?);
+    let shown = |Document { value, version, .. }: Document<Export>| Document {
+        id: format!("{} {}", value.created_at, value.id),
+        value: ExportView::of(&value, scope.now()),
+        version,
+    };
+    let all = stored::all(&scope).await?.into_iter().filter(|export| is_visible(&scope, &export.value)).map(shown);
+    let after = paging.after();
+    let mut left: Vec<_> = all.filter(|export| after.as_ref().is_none_or(|after| export.id < *after)).collect();
+    left.sort_by(|one, other| other.id.cmp(&one.id));
+    Ok(Json(Paging::page(left, limit)))
 }
 
 /// Get an export and its files
@@ -194,14 +214,15 @@ async fn cancel_export(caller: Caller, Path(id): Path<String>) -> Result<Json<Ex
 }
 
 /// A reader of the whole tenant sees every export. Anybody else sees their own, while they can still read all of it.
+fn is_visible(scope: &Scope, export: &Export) -> bool {
+    scope.projects().is_none_or(|readable| {
+        export.created_by == scope.principal_id()
+            && export.projects.as_ref().is_some_and(|exported| exported.is_subset(readable))
+    })
+}
+
 async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
-    let is_visible = |export: &Export| {
-        scope.projects().is_none_or(|readable| {
-            export.created_by == scope.principal_id()
-                && export.projects.as_ref().is_some_and(|exported| exported.is_subset(readable))
-        })
-    };
-    load(scope, id).await?.filter(|read| is_visible(&read.value)).ok_or_else(|| Error::no_such("export"))
+    load(scope, id).await?.filter(|read| is_visible(scope, &read.value)).ok_or_else(|| Error::no_such("export"))
 }
 
 impl NewExport {
@@ -231,6 +252,7 @@ impl NewExport {
         Ok(Export {
             id: format!("exp_{}", scope.random().hex::<12>()),
             created_by: scope.principal_id().to_owned(),
+            viewer: None,
             created_at: now,
             format,
             from_seq,
@@ -259,8 +281,8 @@ fn audit_event(scope: &Scope, action: &str, export: &Export) -> Event {
 
 fn audited(export: &Export) -> Value {
     let mut filter = json!(export.filter);
-    for name in PERSONAL_FILTERS {
-        if let Some(value) = filter.get_mut(name) {
+    for (name, value) in filter.as_object_mut().into_iter().flatten() {
+        if PERSONAL_FILTERS.contains(&name.as_str()) || value.to_string().len() > AUDITED_BYTES {
             *value = json!("[withheld]");
         }
     }

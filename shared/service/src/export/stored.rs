@@ -74,6 +74,33 @@ pub(crate) async fn discard_containing(scope: &Scope, ranges: &Ranges) -> Result
             export.sweep(scope).await?;
         }
     }
+    discard_forgotten(scope).await
+}
+
+/// Deletes the files that no export in the table accounts for, as after a restore.
+pub(crate) async fn discard_forgotten(scope: &Scope) -> Result<()> {
+    // In this order: a file is written only after its run is in the table.
+    let (keys, exports) = (scope.keys_ever_written(&format!("exports/{}/", scope.tenant())).await?, all(scope).await?);
+    let running = exports.iter().map(|export| &export.value).filter(|export| export.holds_files && export.run.is_some());
+    let known: Vec<_> = running.map(|export| format!("{}{}/", export.prefix(scope), export.attempt)).collect();
+    for key in &keys {
+        if !known.iter().any(|prefix| key.starts_with(prefix)) {
+            scope.data().delete(key).await?;
+        }
+    }
+    Ok(())
+}
+
+/// A restored table can offer files that have been deleted since its backup, and still hold their filters.
+pub(crate) async fn expire_those_without_files(scope: &Scope) -> Result<()> {
+    for read in all(scope).await? {
+        let export = &read.value;
+        let prefix = format!("{}{}/", export.prefix(scope), export.attempt);
+        if export.expires_at().is_some() && scope.data().list(&prefix, None, 1).await?.is_empty() {
+            let reason = "its files were deleted before the table was restored";
+            update(scope, &read, |export| export.end(State::Expired, reason, scope.now())).await?;
+        }
+    }
     Ok(())
 }
 

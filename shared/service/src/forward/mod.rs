@@ -8,6 +8,7 @@ mod deliveries;
 mod delivery_routes;
 mod input;
 mod lease;
+mod restoring;
 mod routes;
 mod run;
 mod settings;
@@ -18,12 +19,25 @@ mod state;
 mod wake;
 
 pub(crate) use dead_letters::erase_from_dead_letters;
-pub(crate) use wake::{catch_up, consume};
+pub(crate) use restoring::restore;
+pub(crate) use wake::{SCHEDULE, catch_up, consume};
 
 use crate::{Result, scope::Scope, web::Routes};
 
 pub(crate) fn routes() -> Routes {
     routes::routes().merge(delivery_routes::routes())
+}
+
+pub(crate) async fn count_enabled(scope: &Scope) -> Result<u32> {
+    Ok(settings::Forwarder::all(scope).await?.iter().filter(|one| one.value.settings.enabled).count() as u32)
+}
+
+pub(crate) async fn count_all(scope: &Scope) -> Result<u32> {
+    Ok(settings::Forwarder::all(scope).await?.len() as u32)
+}
+
+pub(crate) async fn is_any_failing(scope: &Scope) -> Result<bool> {
+    Ok(state::Snapshot::of_enabled(scope).await?.iter().any(|one| one.state.last_error.is_some()))
 }
 
 /// The lowest position that an enabled forwarder has yet to deliver: at its cursor, in a replay, or set aside.

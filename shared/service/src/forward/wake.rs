@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use futures::future::join_all;
 use indelible_platform::{Message, QueueName};
-use indelible_proof::TenantId;
+use indelible_proof::{TenantId, Timestamp};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,7 @@ use super::{
 };
 use crate::{
     Error, Result,
+    agenda::Agenda,
     documents::{Document, Expect},
     jobs::{Job, MAX_HOPS},
     log, metrics,
@@ -23,6 +24,7 @@ use crate::{
     tenants,
 };
 
+pub(crate) const SCHEDULE: &str = "forward";
 /// SQS's longest delay.
 const LONGEST_TIMER: Duration = Duration::from_secs(900);
 /// A timer may seem this early on another instance's clock.
@@ -75,7 +77,7 @@ async fn attend(scope: &Scope, mut forwarder: Document<Forwarder>, hops: u32) ->
     while forwarder.value.settings.enabled {
         let Some(snapshot) = Snapshot::of(scope, forwarder).await? else { break };
         let (state, now) = (&snapshot.state, scope.now());
-        if state.is_leased(now) || !state.has_work(&snapshot.head) {
+        if state.is_leased(now) || snapshot.head.is_frozen || !state.has_work(&snapshot.head) {
             break;
         } else if state.wait(now) > CLOCK_SKEW {
             return set_timer(scope, snapshot.stored, state.wait(now), hops).await;
@@ -116,22 +118,25 @@ struct Health {
 pub(crate) async fn catch_up(job: Job) -> Result<()> {
     let health = Mutex::new(Health::default());
     let visit = |scope| inspect(scope, &health);
-    let outcome = job.for_each_tenant(tenants::all(&job).await?, visit).await;
+    let system = job.scope(&TenantId::system());
+    let outcome = Agenda::open(&job, SCHEDULE).await?.work_through(tenants::all(&system), visit).await;
     let Health { lag_seconds, open_breakers } = health.into_inner();
     metrics::emit(job.app(), "ForwarderLagSeconds", lag_seconds);
     metrics::emit(job.app(), "OpenBreakers", open_breakers);
     outcome
 }
 
-async fn inspect(scope: Scope, health: &Mutex<Health>) -> Result<()> {
+/// Says when to look again. New work comes with an event, which lists the tenant as busy.
+async fn inspect(scope: Scope, health: &Mutex<Health>) -> Result<Timestamp> {
     match log::head(&scope).await {
         Ok(head) if head.state.forwarders > 0 => {}
         // A vanished log is the verifier's to report.
-        Ok(_) | Err(log::Error::NoLog) => return Ok(()),
+        Ok(_) | Err(log::Error::NoLog) => return Ok(Timestamp::MAX),
         Err(error) => return Err(error.into()),
     }
     let all = Snapshot::of_enabled(&scope).await?;
-    if all.iter().any(|one| one.state.has_work(&one.head)) {
+    let has_work = all.iter().any(|one| one.state.has_work(&one.head));
+    if has_work {
         wake(&scope, 0, Duration::ZERO).await?;
     }
     for Snapshot { forwarder, state, head, .. } in all {
@@ -143,5 +148,5 @@ async fn inspect(scope: Scope, health: &Mutex<Health>) -> Result<()> {
         health.lag_seconds = health.lag_seconds.max(age.saturating_sub(forwarder.value.settings.cadence_seconds));
         health.open_breakers += u64::from(state.is_open);
     }
-    Ok(())
+    Ok(if has_work { scope.now() } else { Timestamp::MAX })
 }

@@ -18,7 +18,7 @@ use crate::{
     web::{JsonBody, List, Paging, Params, Routes, check_text},
 };
 
-const HOLDS: &str = "holds";
+pub(super) const HOLDS: &str = "holds";
 /// The job keeps them all in one item, at about 120 bytes each.
 const MAX_HOLDS: usize = 200;
 

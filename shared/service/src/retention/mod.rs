@@ -2,16 +2,20 @@
 //!
 //! The routes here record wishes, each as an item and an event. The job believes only the events.
 
+mod deletion;
 mod erasure;
 mod erasure_routes;
 mod holds;
 mod job;
+mod restoring;
 mod segments;
 mod settings;
 
 use std::time::Duration;
 
-pub(crate) use job::{consume, schedule};
+pub(crate) use actions::PURGE_CANCELLED;
+pub(crate) use job::{SCHEDULE, consume, schedule};
+pub(crate) use restoring::restore;
 pub(crate) use segments::routes as segment_routes;
 
 use crate::{
@@ -41,7 +45,11 @@ mod actions {
 }
 
 pub(crate) fn routes() -> Routes {
-    settings::routes().merge(holds::routes()).merge(erasure_routes::routes())
+    settings::routes().merge(holds::routes()).merge(erasure_routes::routes()).merge(deletion::routes())
+}
+
+pub(crate) async fn has_holds(scope: &Scope) -> Result<bool> {
+    Ok(!holds::standing(scope).await?.is_empty())
 }
 
 /// Commits a wish, stops any removal that was decided without it, and wakes the job.

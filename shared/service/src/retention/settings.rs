@@ -18,7 +18,7 @@ use crate::{
     web::{JsonBody, Routes},
 };
 
-const SETTINGS: &str = "settings";
+pub(super) const SETTINGS: &str = "settings";
 const YEAR_DAYS: u32 = 365;
 pub(super) const DEFAULT_ACTIVE_DAYS: u32 = 90;
 

@@ -1,14 +1,12 @@
-//! Checking a log, its standing, and accepting a break.
+//! Checking a log, and its standing.
 
 use axum::Json;
 use futures::TryFutureExt;
-use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::{
-    epoch,
     full_check::{self, Report},
     mismatch::Finding,
     pins::{Break, Entry},
@@ -22,11 +20,11 @@ use crate::{
     log,
     scope::Scope,
     tenants,
-    web::{JsonBody, Params, Routes, check_text},
+    web::{Params, Routes},
 };
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(verify_log)).routes(routes!(get_status)).routes(routes!(start_epoch))
+    Routes::new().routes(routes!(verify_log)).routes(routes!(get_status))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -50,13 +48,6 @@ struct LogStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     finding: Option<Finding>,
     restarts: Vec<Break>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct NewEpoch {
-    /// Why the break is accepted. Everybody who verifies the log sees it.
-    reason: String,
 }
 
 /// Verify the whole log
@@ -85,18 +76,6 @@ async fn get_status(caller: Caller) -> Result<Json<LogStatus>> {
     }))
 }
 
-/// Accept a break, and start a new epoch
-///
-/// For the root key, after a mismatch. Signing resumes under a new origin; the old pins stay.
-#[utoipa::path(post, path = "/v1/audit/epochs", tag = "proof", request_body = NewEpoch, responses((status = 201, description = "The accepted break", body = Break)))]
-async fn start_epoch(caller: Caller, JsonBody(new): JsonBody<NewEpoch>) -> Result<(StatusCode, Json<Break>)> {
-    let system = caller.system_scope().await?;
-    let scope = caller.require_even_if_vanished(Permission::ProofRead)?;
-    check_text("reason", &new.reason, 1_000)?;
-    entry_of_known(&scope).await?;
-    Ok((StatusCode::CREATED, Json(Box::pin(epoch::restart(&scope, &system, new.reason)).await?)))
-}
-
 /// Checkpoints hold no content, so a reader of any project may see them; and they outlive a tenant's items.
 pub(super) fn evidence_scope(caller: &Caller) -> Result<Scope> {
     match caller.holds(Permission::ProofRead) {
@@ -106,7 +85,7 @@ pub(super) fn evidence_scope(caller: &Caller) -> Result<Scope> {
 }
 
 /// The newest entry of a tenant of which there is any trace.
-pub(super) async fn entry_of_known(scope: &Scope) -> Result<Entry> {
+pub(crate) async fn entry_of_known(scope: &Scope) -> Result<Entry> {
     let entry = Entry::latest(scope).await?;
     let is_known = entry.number > 0 || log::exists(scope).await? || tenants::profile(scope).await?.is_some();
     is_known.then_some(entry).ok_or_else(|| Error::no_such("tenant"))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{
+    deletion::refuse_if_deleted,
     job,
     mismatch::{Finding, Mismatch, Stop},
     pins::{Break, Entry},
@@ -66,6 +67,7 @@ pub(super) async fn check(scope: &Scope, entry: Entry, cursor: Option<&str>) -> 
         Ok(false) => (false, None),
         Ok(true) => (true, entry.finding.clone().map(as_repeated).or(place.first_void.take())),
         Err(Stop::Mismatch(mismatch)) => {
+            refuse_if_deleted(scope, entry.pin.as_ref().map(|pin| &pin.checkpoint)).await?;
             job::report_suspicion(scope, mismatch.seq).await;
             (true, Some(mismatch))
         }

@@ -12,18 +12,18 @@ use super::{
     checkpointing::{PIN_AGAIN_AFTER, checkpoint_after},
     mismatch::{Finding, Stop},
     pin_copies,
-    pins::{Entry, pinned_tenants, record_finding},
+    pins::{Entry, record_finding},
     state::State,
     walk::{Place, Walk},
 };
 use crate::log::head_or_empty;
 use crate::{
     Error, Result,
+    error::TENANT_DELETED,
     jobs::Job,
     log::{self, Change},
     metrics,
     scope::Scope,
-    tenants,
 };
 
 /// A round of the rolling check is this many slices, a twentieth of the period apart. The other four are slack.
@@ -65,27 +65,18 @@ pub(super) async fn report_suspicion(scope: &Scope, seq: u64) {
     }
 }
 
-pub(crate) async fn schedule(job: Job) -> Result<()> {
-    let mut all = pinned_tenants(&job.scope(&TenantId::system())).await?;
-    // A damaged registry must not stop the pinned tenants from being checked.
-    let registered = tenants::all(&job).await.map(|tenants| all.extend(tenants));
-    all.sort();
-    all.dedup();
-    let visited = job.for_each_tenant(all, wake_if_due).await;
-    metrics::emit(job.app(), "VerifierTicks", 1);
-    visited.and(registered)
-}
-
-async fn wake_if_due(scope: Scope) -> Result<()> {
-    let (head, state) = futures::try_join!(head_or_empty(&scope).err_into(), State::load(&scope))?;
-    match state.is_some_and(|state| state.checked_to == head.tip && scope.now() < state.due_at) {
-        true => Ok(()),
-        false => request_checkpoint(&scope).await,
-    }
-}
-
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
-    let failed = job.handle_each(messages, async |job, wake_up| Box::pin(verify_tenant(&job, wake_up)).await).await;
+    let handle = async |job: Job, wake_up: WakeUp| {
+        let tenant = wake_up.tenant.clone();
+        match Box::pin(verify_tenant(&job, wake_up)).await {
+            // A restore of the table may have brought some of it back.
+            Err(Error::Conflict { code: TENANT_DELETED, .. }) => {
+                job.app().send(QueueName::Retention, &json!({"tenant": tenant, "hops": 0}), Duration::ZERO).await
+            }
+            outcome => outcome,
+        }
+    };
+    let failed = job.handle_each(messages, handle).await;
     // Lambda counts no error for a message that is handed back.
     if !failed.is_empty() {
         metrics::emit(job.app(), "VerifierFailures", failed.len() as u64);

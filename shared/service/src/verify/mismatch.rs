@@ -8,7 +8,7 @@ const EVIDENCE_DAMAGED: &str = "evidence_damaged";
 
 /// A place at which a log is not what it should be.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(super) struct Mismatch {
+pub(crate) struct Mismatch {
     /// `hash`, `prev_hash_pointer`, `missing`, `truncated`, `checkpoint`, `index` or `unauthorized_removal`.
     #[schema(value_type = String)]
     pub kind: MismatchKind,
@@ -27,7 +27,7 @@ impl Mismatch {
 
 /// A mismatch that the verifier has recorded. It stands until the operator starts a new epoch.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(super) struct Finding {
+pub(crate) struct Finding {
     #[serde(flatten)]
     pub mismatch: Mismatch,
     #[schema(value_type = String)]

@@ -5,6 +5,7 @@
 
 mod check_routes;
 mod checkpointing;
+mod deletion;
 mod epoch;
 mod full_check;
 mod job;
@@ -14,14 +15,21 @@ mod pins;
 mod proof_routes;
 mod purged_leaves;
 mod removals;
+mod schedule;
 mod signing;
 mod state;
 mod tree;
 mod walk;
 
-pub(crate) use job::{consume, request_checkpoint, request_checkpoint_to_seal, schedule};
-pub(crate) use pins::{halted, latest_pin, pin_before, purged_at_restart};
+pub(crate) use check_routes::entry_of_known;
+pub(crate) use deletion::{deletion_statement, sign_deletion};
+pub(crate) use epoch::Halted;
+pub(crate) use job::{consume, request_checkpoint, request_checkpoint_to_seal};
+pub(crate) use pin_copies::restore;
+pub(crate) use pins::{Break, Moved, Positions, halted, last_break, latest_pin, pin_before, pinned_tenants};
+pub(crate) use schedule::{SCHEDULE, schedule};
 pub(crate) use signing::{sign_note, verifier_keys};
+pub(crate) use state::is_full_check_overdue;
 pub(crate) use tree::Tree;
 pub(crate) use walk::VOID_LEAF;
 

@@ -17,12 +17,14 @@ use crate::{
     documents::{Document, Expect},
     log::Change,
     metrics,
+    restored::Restored,
     scope::Scope,
     web::{JsonBody, Routes},
 };
 
 const COLLECTION: &str = "verify";
 const SETTINGS: &str = "pinning";
+const UPDATED: &str = "indelible.pinning.updated";
 const LAST_COPY: &str = "last-copy";
 const RETRY_AFTER: Duration = Duration::from_secs(15 * 60);
 
@@ -116,7 +118,7 @@ async fn replace(scope: &Scope, NewPinning { destination, cadence }: NewPinning)
         futures::future::OptionFuture::from(destination.map(|given| given.seal(scope))).await.transpose()?;
     let (before, after) = (scope.document::<Settings>(COLLECTION, SETTINGS).await?, Settings { destination, cadence });
     let was = json!(before.as_ref().map(|before| before.value.describe()));
-    let event = scope.event("indelible.pinning.updated", "security").with_change(was, after.describe());
+    let event = scope.event(UPDATED, "security").with_change(was, after.describe());
     Change::new(scope, event)
         .write(scope.put_document(COLLECTION, SETTINGS, &after, Expect::as_read(before.as_ref()))?)
         .commit()
@@ -124,6 +126,21 @@ async fn replace(scope: &Scope, NewPinning { destination, cadence }: NewPinning)
     // If this is lost, the schedule sees that the log grew.
     _ = request_checkpoint(scope).await;
     Ok(())
+}
+
+/// No event holds a destination's credentials, so the old destination is dropped and the new one must be given again.
+pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
+    if event["action"] != UPDATED {
+        return Ok(Restored::default());
+    }
+    let stored = scope.document::<Settings>(COLLECTION, SETTINGS).await?;
+    let now = json!(stored.as_ref().map(|stored| stored.value.describe()));
+    if now == event["after"] || (stored.is_some() && now != event["before"]) {
+        return Ok(Restored::default());
+    }
+    let lost = "the store for copies of checkpoints must be set again";
+    let warning = (!event["after"]["destination"].is_null()).then(|| lost.to_owned());
+    Ok(Restored { warning, ..Restored::by([scope.delete_document(COLLECTION, SETTINGS, Expect::Anything)]) })
 }
 
 async fn load(scope: &Scope) -> Result<(Settings, LastCopy)> {

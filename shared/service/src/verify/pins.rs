@@ -3,6 +3,8 @@
 //! Entry n + 1 is made from entry n, and only one writer can create it. So racing verifiers cannot pin two inconsistent
 //! checkpoints, the newest never moves backwards, and nothing is pinned over a finding.
 
+use std::ops::Range;
+
 use indelible_proof::{
     TenantId, Timestamp,
     chain::MismatchKind,
@@ -13,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{
+    deletion::refuse_if_deleted,
     mismatch::{Finding, Mismatch},
     signing::{origin, verifier_keys},
 };
@@ -36,7 +39,7 @@ pub(crate) struct Pin {
 
 /// A break that the operator accepted.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-pub(super) struct Break {
+pub(crate) struct Break {
     /// The epoch that began with it.
     pub epoch: u32,
     /// The first position that may differ from the epoch before.
@@ -52,6 +55,45 @@ pub(super) struct Break {
     /// The last checkpoint of the epoch before.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_checkpoint: Option<String>,
+    /// Events that the table had lost, which were taken up again from the bucket at their own positions.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovered: Option<Positions>,
+    /// Events that were recorded at those positions meanwhile, and have been recorded again after them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub moved: Option<Moved>,
+    /// Positions of the epoch before whose pinned events were in neither the table nor the bucket.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lost: Option<Positions>,
+    /// The table was behind the last checkpoint, so events that were not pinned yet may be lost too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub later_events_may_be_lost: bool,
+}
+
+/// Both ends are included.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Positions {
+    pub from_seq: u64,
+    pub to_seq: u64,
+}
+
+impl Positions {
+    pub fn of(range: Range<u64>) -> Option<Self> {
+        (!range.is_empty()).then(|| Self { from_seq: range.start, to_seq: range.end - 1 })
+    }
+
+    pub fn range(self) -> Range<u64> {
+        self.from_seq..self.to_seq.saturating_add(1)
+    }
+}
+
+/// The events keep their order and their `content_hash`, and get new ids.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub(crate) struct Moved {
+    pub from_seq: u64,
+    /// Inclusive.
+    pub to_seq: u64,
+    /// Where the first of them now is.
+    pub new_from_seq: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -65,7 +107,7 @@ struct StoredEntry {
 
 /// The default is the state before the first entry.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub number: u64,
     /// The newest checkpoint of the current epoch.
     pub pin: Option<Pin>,
@@ -180,6 +222,9 @@ impl Entry {
 /// Records a mismatch, which ends signing, unless one stands already or its epoch is over. Gives the newest entry.
 pub(super) async fn record_finding(scope: &Scope, mut entry: Entry, mismatch: Mismatch) -> Result<Entry> {
     let epoch = entry.epoch();
+    if entry.finding.is_none() {
+        refuse_if_deleted(scope, entry.pin.as_ref().map(|pin| &pin.checkpoint)).await?;
+    }
     for _ in 0..10 {
         if entry.epoch() != epoch || (entry.finding.is_some() && !entry.is_damaged) {
             return Ok(entry);
@@ -194,7 +239,7 @@ pub(super) async fn record_finding(scope: &Scope, mut entry: Entry, mismatch: Mi
 }
 
 /// Every tenant that was ever pinned, whatever the table now says.
-pub(super) async fn pinned_tenants(system: &Scope) -> Result<Vec<TenantId>> {
+pub(crate) async fn pinned_tenants(system: &Scope) -> Result<Vec<TenantId>> {
     const PAGE: usize = 1_000;
     let (mut tenants, mut after) = (Vec::new(), None);
     loop {
@@ -214,9 +259,9 @@ pub(crate) async fn latest_pin(scope: &Scope) -> Result<Option<Pin>> {
     Ok(Entry::latest(scope).await?.pin)
 }
 
-/// What the log was taken to have purged when its last epoch began.
-pub(crate) async fn purged_at_restart(scope: &Scope) -> Result<u64> {
-    Ok(Entry::latest(scope).await?.restarts.last().map_or(0, |restart| restart.purged_before))
+/// The break with which the present epoch began.
+pub(crate) async fn last_break(scope: &Scope) -> Result<Option<Break>> {
+    Ok(Entry::latest(scope).await?.restarts.pop())
 }
 
 /// Whether a mismatch stands, so that nothing more is signed.

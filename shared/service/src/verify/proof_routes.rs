@@ -115,7 +115,9 @@ async fn get_checkpoint(caller: Caller) -> Result<String> {
 #[utoipa::path(post, path = "/v1/audit/checkpoints", tag = "proof", responses((status = 200, description = "A signed note", body = String, content_type = "text/plain")))]
 async fn sign_checkpoint(caller: Caller) -> Result<String> {
     let scope = caller.within_grants(Permission::ProofRead)?;
-    match Box::pin(checkpoint(&scope)).await? {
+    let entry = Box::pin(checkpoint(&scope)).await?;
+    super::schedule::note_pinned(&scope).await;
+    match entry {
         Entry { finding: None, pin: Some(pin), .. } => Ok(pin.note),
         _ => {
             // The verifier's job raises the alarm.

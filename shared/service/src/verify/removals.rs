@@ -3,14 +3,18 @@
 //! The head and an erased row only say where to look. A removal is believed for its signature, its
 //! authorising event, and the places of both in the tree; so a walk can start anywhere, and remembers next to nothing.
 
-use std::collections::HashMap;
+use std::{
+    collections::HashMap,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use indelible_proof::{
     Hash,
     chain::{MismatchKind, Record},
     checkpoint::Purpose,
     merkle::leaf_hash,
-    removal::{Ranges, Removal, RemovalKind},
+    note::NoteError,
+    removal::{Ranges, Removal, RemovalError, RemovalKind},
 };
 use parking_lot::Mutex;
 
@@ -22,13 +26,15 @@ use super::{
 };
 use crate::log::head_or_empty;
 use crate::{
-    Result,
+    Error, Result,
     log::{self, ARCHIVED, Boundaries, Head},
     scope::Scope,
 };
 
 /// Erasures remembered as believed, at up to 6 kB each.
 const REMEMBERED: usize = 512;
+/// Each erasure takes several reads to believe. A step that has checked this many may end early.
+const MANY_ERASURES: usize = 32;
 
 /// What a walk knows of its log.
 #[derive(Clone, Copy)]
@@ -45,6 +51,7 @@ pub(super) struct Removals {
     erasures: Mutex<HashMap<u64, Ranges>>,
     /// The `purged` that was last found to be signed.
     purged: Mutex<u64>,
+    erasures_checked: AtomicUsize,
 }
 
 fn unauthorized(seq: u64, reason: impl ToString) -> Stop {
@@ -62,7 +69,12 @@ fn purged_before(removal: &Removal) -> Option<u64> {
 impl Removals {
     /// Notes of this epoch and of every older one count.
     pub fn new(epoch: u32) -> Self {
-        Self { epoch, erasures: Mutex::default(), purged: Mutex::default() }
+        Self { epoch, erasures: Mutex::default(), purged: Mutex::default(), erasures_checked: AtomicUsize::new(0) }
+    }
+
+    /// Whether erasures have used up the time, so that a step should end at the row that it has reached.
+    pub fn have_used_the_time(&self, scope: &Scope) -> bool {
+        self.erasures_checked.load(Relaxed) >= MANY_ERASURES && scope.out_of_time()
     }
 
     /// Whether [`Self::check_record`] has anything to say of a record.
@@ -97,6 +109,7 @@ impl Removals {
         if self.erasures.lock().get(&signed_seq).is_some_and(|ranges| ranges.contains(seq)) {
             return Ok(());
         }
+        self.erasures_checked.fetch_add(1, Relaxed);
         let erasure = (self.removal_at(log, signed_seq).await?)
             .filter(|removal| removal.kind == RemovalKind::Erase && removal.ranges.contains(seq))
             .ok_or_else(unnamed)?;
@@ -115,7 +128,15 @@ impl Removals {
             None => Vec::new(),
         };
         let refused = |error| unauthorized(record.seq, error);
-        let Some(removal) = Removal::carried_by(record, &keys).map_err(refused)? else { return Ok(None) };
+        let carried = Removal::carried_by(record, &keys);
+        // Its signature was checked when it was pinned, so this is a setting, which can be put right without a new epoch.
+        if matches!(carried, Err(RemovalError::Note(NoteError::UnknownKey(_))))
+            && log.pinned_leaf(record.seq).await? == Some(leaf_hash(&record.hash.0))
+        {
+            let cause = format!("no configured key signed the removal at seq {}; was a retired key dropped?", record.seq);
+            return Err(Error::internal(cause).into());
+        }
+        let Some(removal) = carried.map_err(refused)? else { return Ok(None) };
         let absent = || unauthorized(record.seq, "the removal's authorising event is not in this log");
         if !log.has_leaf(removal.authorising_seq, removal.authorising_hash).await? {
             return Err(absent());

@@ -1,4 +1,4 @@
-//! What the schedule remembers of a tenant, so that an idle one costs two small reads a tick.
+//! What the schedule remembers of a tenant, so that a visit with nothing to do costs two small reads.
 //!
 //! It is in the table, so it is authenticated, and it can only ever add work: without it everything is due, and an old
 //! copy put back is behind.
@@ -38,12 +38,21 @@ impl State {
         scope.put_document(PLACE.0, PLACE.1, &sealed, Expect::Anything)?.save(scope).await.map(drop)
     }
 
+    /// A round takes four fifths of the period, and its start is what is remembered, so this leaves some slack.
+    pub fn is_overdue(&self, scope: &Scope) -> bool {
+        self.last_full_check_at.is_some_and(|at| scope.now().since(at) > 2 * scope.app().config().full_check_period)
+    }
+
     /// Only for display, so a failure is let go.
     pub async fn note_full_check(scope: &Scope, began_at: Timestamp) {
         if let Ok(Some(state)) = Self::load(scope).await {
             _ = Self { last_full_check_at: Some(began_at), ..state }.save(scope).await;
         }
     }
+}
+
+pub(crate) async fn is_full_check_overdue(scope: &Scope) -> Result<bool> {
+    Ok(State::load(scope).await?.is_some_and(|state| state.is_overdue(scope)))
 }
 
 fn context(scope: &Scope) -> [&str; 2] {

@@ -137,6 +137,9 @@ impl Walk {
             let mut leaves = Vec::new();
             while place.next < end {
                 leaves.extend(self.check_rows(place, end).await?);
+                if self.removals.have_used_the_time(&self.scope) {
+                    break;
+                }
             }
             Ok::<_, Stop>(leaves)
         };
@@ -175,7 +178,8 @@ impl Walk {
         let ranges = (first..first + PARTITIONS_AT_ONCE)
             .map(|partition| (partition * PARTITION_ROWS).max(place.next)..((partition + 1) * PARTITION_ROWS).min(end));
         let partitions = try_join_all(ranges.filter(|range| !range.is_empty()).map(|range| self.see(range))).await?;
-        partitions.into_iter().flatten().map(|seen| Ok(self.advance(place, seen)?)).collect()
+        let without_a_gap = partitions.into_iter().flatten().zip(place.next..).take_while(|(seen, seq)| seen.seq == *seq);
+        without_a_gap.map(|(seen, _)| Ok(self.advance(place, seen)?)).collect()
     }
 
     /// Moves towards `end` over positions that have no rows to check.
@@ -191,7 +195,7 @@ impl Walk {
         Ok(leaves)
     }
 
-    /// Reads and hashes a range within one partition.
+    /// Reads and hashes a range within one partition, or the start of it if erasures use up the time.
     async fn see(&self, range: Range<u64>) -> Result<Vec<Seen>, Stop> {
         let leaves = match &self.tree {
             Some(tree) => tree.leaves(range.start / PARTITION_ROWS).await.map_err(Stop::at(range.start))?,
@@ -208,6 +212,10 @@ impl Walk {
             let batch = log::read(&self.scope, &self.head, next..range.end).await?;
             for row in &batch.rows {
                 seen[(row.seq - range.start) as usize].row = self.inspect(row.seq, &row.text).await?;
+                if batch.misfiled.is_none() && self.removals.have_used_the_time(&self.scope) {
+                    seen.truncate((row.seq - range.start) as usize + 1);
+                    return Ok(seen);
+                }
             }
             if let Some(seq) = batch.misfiled
                 && let Ok(sound) = &mut seen[(seq - range.start) as usize].row

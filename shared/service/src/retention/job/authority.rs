@@ -20,6 +20,15 @@ pub(super) struct Announcement {
     pub not_before: Timestamp,
 }
 
+/// Whether a checkpoint of this epoch has covered a pinned event for the whole removal delay.
+pub(super) async fn has_waited(run: &Run<'_>, seq: u64) -> Result<bool> {
+    let (scope, delay) = (run.scope, run.scope.app().config().removal_delay);
+    Ok(delay.is_zero()
+        || verify::pin_before(scope, scope.now() - delay)
+            .await?
+            .is_some_and(|pin| pin.checkpoint.origin == run.pinned.checkpoint.origin && pin.checkpoint.size > seq))
+}
+
 impl Announcement {
     /// `None` until a checkpoint covers it.
     pub async fn at(run: &mut Run<'_>, seq: u64, kind: RemovalKind) -> Result<Option<Self>> {
@@ -44,12 +53,7 @@ impl Announcement {
 
     /// Whether a checkpoint has covered it for the whole removal delay. If not, the run is told when to look again.
     pub async fn has_waited(&self, run: &mut Run<'_>) -> Result<bool> {
-        let (scope, Removal { origin, authorising_seq, .. }) = (run.scope, &self.removal);
-        let delay = scope.app().config().removal_delay;
-        let has_waited = delay.is_zero()
-            || verify::pin_before(scope, scope.now() - delay)
-                .await?
-                .is_some_and(|pin| pin.checkpoint.origin == *origin && pin.checkpoint.size > *authorising_seq);
+        let has_waited = has_waited(run, self.removal.authorising_seq).await?;
         if !has_waited {
             run.run_again_at(self.not_before);
         }

@@ -24,7 +24,7 @@ use crate::{
     log,
     retention::{COLLECTION, GUARD, actions, holds, settings::RetentionSettings},
     scope::Scope,
-    tokens,
+    tenants, tokens,
 };
 
 const STORED_AS: &str = "ledger";
@@ -38,6 +38,11 @@ pub(super) struct ChainState {
     pub purge: Option<AnnouncedPurge>,
     pub holds: BTreeMap<String, PlacedHold>,
     pub erasures: BTreeMap<String, OpenErasure>,
+    /// The event that announced the tenant's deletion, and whether the log's last event has followed.
+    #[serde(default)]
+    pub deletion: Option<u64>,
+    #[serde(default)]
+    pub has_ended: bool,
     /// As it was before the chain was last read to its end.
     #[serde(skip)]
     guard: Option<String>,
@@ -122,7 +127,7 @@ impl ChainState {
     }
 
     fn fold(&mut self, record: &Record<'_>) {
-        self.tip = record.tip();
+        (self.tip, self.has_ended) = (record.tip(), record.action == tenants::DELETED);
         if !record.is_service_event() {
             return;
         }
@@ -134,6 +139,8 @@ impl ChainState {
                 let from = field("after")["from"].as_str().and_then(Timestamp::from_canonical);
                 self.holds.insert(id, PlacedHold { seq, from });
             }
+            tenants::DELETION_SCHEDULED => _ = self.deletion.get_or_insert(seq),
+            tenants::DELETION_CANCELLED => self.deletion = None,
             actions::HOLD_RELEASED => _ = self.holds.remove(&id),
             actions::ERASURE_REQUESTED => {
                 _ = self.erasures.insert(id, OpenErasure { seq, parts: Vec::new(), signed: Vec::new() })

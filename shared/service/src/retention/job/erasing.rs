@@ -6,7 +6,7 @@
 use indelible_proof::{Timestamp, removal::RemovalKind::Erase};
 use serde_json::json;
 
-use super::{ChainState, Run, authority::Announcement, chain_state::OpenErasure, searching, stripping};
+use super::{ChainState, Run, authority::Announcement, chain_state::OpenErasure, searching::{self, Skim}, stripping};
 use crate::{
     Error, Result,
     documents::{Document, Expect},
@@ -24,6 +24,7 @@ const MAX_PARTS: usize = 10_000;
 /// Parts that are carried out together, so that a segment is not rewritten for each.
 const PARTS_AT_ONCE: usize = 128;
 const ANNOUNCEMENT_LOST: &str = "its announcement was lost in damage to the log; ask again";
+const REQUEST_LOST: &str = "its request was lost when the table was restored; ask again";
 const MET_DAMAGE: &str = "the events that could be read were erased; others that it may name lie in damage that was \
     accepted at a restart, and stay until they are purged";
 
@@ -38,13 +39,14 @@ pub(super) async fn advance(run: &mut Run<'_>, chain: &mut ChainState) -> Result
     if !chain.catch_up(run).await? {
         return Ok(());
     }
+    let skim = Box::pin(Skim::for_waiting(run, chain)).await?;
     for id in chain.erasures.keys().cloned().collect::<Vec<_>>() {
         while let Some(open) = chain.erasures.get(&id).cloned() {
             if run.scope.out_of_time() {
                 return Ok(());
             }
             let size = run.head.tip.size;
-            let next = step(run, chain, &id, &open).await?;
+            let next = step(run, chain, &skim, &id, &open).await?;
             if run.head.tip.size != size && !chain.catch_up(run).await? {
                 return Ok(());
             }
@@ -56,13 +58,13 @@ pub(super) async fn advance(run: &mut Run<'_>, chain: &mut ChainState) -> Result
     Ok(())
 }
 
-async fn step(run: &mut Run<'_>, chain: &ChainState, id: &str, open: &OpenErasure) -> Result<Next> {
+async fn step(run: &mut Run<'_>, chain: &ChainState, skim: &Skim, id: &str, open: &OpenErasure) -> Result<Next> {
     let is_open = |stored: &Document<StoredErasure>| stored.value.shown.state == ErasureState::Scheduled;
     let Some(mut stored) = erasure::find(run.scope, id).await?.filter(is_open) else {
         return abandon(run, chain, id).await;
     };
     if stored.value.shown.events.is_none() {
-        return announce_part(run, chain, stored, open).await;
+        return announce_part(run, chain, skim, stored, open).await;
     }
     if let Some(part) = open.parts.last()
         && sign_part(run, chain, &mut stored, *part).await? == Next::Continue
@@ -96,6 +98,7 @@ async fn step(run: &mut Run<'_>, chain: &ChainState, id: &str, open: &OpenErasur
 async fn announce_part(
     run: &mut Run<'_>,
     chain: &ChainState,
+    skim: &Skim,
     mut stored: Document<StoredErasure>,
     open: &OpenErasure,
 ) -> Result<Next> {
@@ -104,9 +107,11 @@ async fn announce_part(
         let error = "too many events are waiting to be erased; ask again when other erasures have ended";
         return end(run, &stored, ErasureState::Failed, Some(error)).await;
     }
+    let Some(request) = stored.value.shown.request.clone() else {
+        return end(run, &stored, ErasureState::Failed, Some(REQUEST_LOST)).await;
+    };
     let StoredErasure { shown, work } = &mut stored.value;
-    let request = shown.request.as_ref().ok_or_else(|| Error::internal("a stored erasure has lost its request"))?;
-    if !searching::search(run, request, work, open.seq).await? {
+    if !searching::search(run, &request, skim, work, open.seq).await? {
         return save(scope, &mut stored).await.map(|()| Next::Rest);
     }
     let ranges = std::mem::take(&mut work.found);

@@ -14,6 +14,7 @@ mod athena;
 mod authority;
 mod chain_state;
 mod copies;
+mod deleting;
 mod erasing;
 mod merging;
 mod pinned;
@@ -42,6 +43,7 @@ use super::{
 };
 use crate::{
     Error, Result,
+    agenda::Agenda,
     jobs::{Job, MAX_HOPS},
     log::{self, Head, Layout, Sealed},
     metrics,
@@ -52,6 +54,7 @@ use chain_state::ChainState;
 use pinned::Pinned;
 use run::{Progress, Run};
 
+pub(crate) const SCHEDULE: &str = "retention";
 /// Ample for the verifier to pin a few new events.
 const CHECKPOINT_WAIT: Duration = Duration::from_secs(10);
 
@@ -87,46 +90,75 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
     let visit = |scope: Scope| async move {
         let (head, layout) = futures::try_join!(log::head_or_empty(&scope), Layout::fresh(&scope))?;
         longest_tail.fetch_max(layout.sealed.tail_rows(&head), Relaxed);
-        if may_have_work(&scope, &head, &layout.sealed).await? { wake(&scope, 0, Duration::ZERO).await } else { Ok(()) }
+        match next_run(&scope, &head, &layout.sealed).await? {
+            Due::Now => wake(&scope, 0, Duration::ZERO).await.map(|()| scope.now()),
+            Due::Perhaps(time) => Ok(time),
+        }
     };
-    let visited = job.for_each_tenant(tenants::all(&job).await?, visit).await;
+    let system = job.scope(&TenantId::system());
+    let visited = Agenda::open(&job, SCHEDULE).await?.work_through(tenants::all(&system), visit).await;
     metrics::emit(job.app(), "UnsealedEvents", longest_tail.load(Relaxed));
     visited
 }
 
 pub(crate) async fn consume(job: Job, messages: Vec<Message>) -> Vec<String> {
     job.handle_each(messages, |job, WakeUp { tenant, hops, seal_before }| async move {
-        run(job.scope(&tenant).for_integrity_check(), hops, seal_before).await
+        run(job.scope(&TenantId::system()), job.scope(&tenant).for_integrity_check(), hops, seal_before).await
     })
     .await
 }
 
-async fn may_have_work(scope: &Scope, head: &Head, sealed: &Sealed) -> Result<bool> {
+enum Due {
+    Now,
+    /// The schedule should look again then.
+    Perhaps(Timestamp),
+}
+
+async fn next_run(scope: &Scope, head: &Head, sealed: &Sealed) -> Result<Due> {
+    if head.is_frozen || head.tip.size == 0 {
+        return Ok(if head.is_frozen { Due::Now } else { Due::Perhaps(Timestamp::MAX) });
+    }
     let (progress, guard) = futures::try_join!(Progress::read(scope), run::guard(scope))?;
-    let is_due = match progress.map(|progress| progress.value) {
-        Some(progress) if progress.is_leased(scope.now()) => return Ok(false),
+    let (is_due, again_at) = match progress.map(|progress| progress.value) {
+        Some(progress) if progress.is_leased(scope.now()) => return Ok(Due::Perhaps(scope.now())),
         Some(progress) => {
             let is_out_of_step = progress.epoch != head.state.epoch() || progress.cleared > sealed.tail_start(head);
-            is_out_of_step || progress.is_due(scope.now(), guard.as_deref())
+            (is_out_of_step || progress.is_due(scope.now(), guard.as_deref()), progress.run_again_at)
         }
-        None if guard.is_some() || sealed.catalogue > 0 => true,
+        None if guard.is_some() || sealed.catalogue > 0 => return Ok(Due::Now),
         // The job has never run and nothing was ever asked of it, so it has only to seal and archive.
         None => {
             let first = log::read_at(scope, head, 0).await?;
             let first = first.as_ref().and_then(|row| Record::check(&row.text).ok());
-            first.is_none_or(|first| first.recorded_at < cutoff(scope.now(), DEFAULT_ACTIVE_DAYS))
+            (first.is_none_or(|first| first.recorded_at < cutoff(scope.now(), DEFAULT_ACTIVE_DAYS)), Timestamp::MAX)
         }
     };
-    Ok(is_due || sealing::is_due(scope, head, sealed).await?)
+    let will_be_old = scope.app().config().seal_after.is_some() && sealed.tail_rows(head) > 0;
+    Ok(match is_due || sealing::is_due(scope, head, sealed).await? {
+        true => Due::Now,
+        false => Due::Perhaps(if will_be_old { scope.now() } else { again_at }),
+    })
 }
 
-async fn run(scope: Scope, hops: u32, seal_before: u64) -> Result<()> {
+async fn run(system: Scope, scope: Scope, hops: u32, seal_before: u64) -> Result<()> {
     if verify::halted(&scope).await? {
         return Ok(());
     }
     let Some(pinned) = Pinned::latest(&scope).await? else { return checkpoint_and_return(&scope, hops).await };
+    let head = log::head_or_empty(&scope).await?;
+    let is_as_pinned = pinned.is_reached_by(&head).await?;
+    if (head.is_frozen || !is_as_pinned)
+        && let Some((statement, at)) = verify::deletion_statement(&scope, &pinned.checkpoint).await?
+    {
+        let is_done = head == Head::default() || Box::pin(deleting::destroy(&system, &scope, statement, at)).await?;
+        return if is_done || hops >= MAX_HOPS { Ok(()) } else { wake(&scope, hops + 1, Duration::ZERO).await };
+    } else if !is_as_pinned {
+        // The table may have been restored, and then the bucket must stay as it is until the restart.
+        verify::request_checkpoint(&scope).await?;
+        return Err(pinned::damaged(pinned.size() - 1));
+    }
     let Some(mut run) = Run::take(&scope, pinned).await? else { return Ok(()) };
-    let outcome = Box::pin(work(&mut run, seal_before)).await;
+    let outcome = Box::pin(work(&system, &mut run, seal_before)).await;
     let (is_unfinished, wants_checkpoint) = (outcome.is_err() || scope.out_of_time(), run.wants_checkpoint);
     if outcome.is_err() {
         run.progress.swept_until = None;
@@ -153,11 +185,21 @@ async fn checkpoint_and_return(scope: &Scope, hops: u32) -> Result<()> {
     }
 }
 
-async fn work(run: &mut Run<'_>, seal_before: u64) -> Result<()> {
+async fn work(system: &Scope, run: &mut Run<'_>, seal_before: u64) -> Result<()> {
     let scope = run.scope;
     // The item decides what is archived, which loses nothing, and whether the chain is worth reading.
     let settings = settings::stored(scope).await?.map(|stored| stored.value);
-    if !purging::check_boundary(run).await? || !Box::pin(reconciling::open_catalogue(run)).await? {
+    if !purging::check_boundary(run).await? {
+        return Ok(());
+    }
+    let profile = tenants::profile(scope).await.ok().flatten();
+    if run.head.is_frozen || profile.is_some_and(|profile| profile.value.delete_after.is_some()) {
+        let mut chain = ChainState::load(run).await?;
+        if Box::pin(deleting::advance(system, run, &mut chain)).await? {
+            return Ok(());
+        }
+    }
+    if !Box::pin(reconciling::open_catalogue(run)).await? {
         return Ok(());
     }
     Box::pin(sealing::advance(run, seal_before)).await?;

@@ -53,6 +53,15 @@ impl<'a> Pinned<'a> {
         self.checkpoint.size
     }
 
+    /// Whether the log has the last pinned record, as one that was rolled back does not.
+    pub async fn is_reached_by(&self, head: &Head) -> Result<bool> {
+        let last = self.size().saturating_sub(1);
+        if head.tip.size == self.size() && self.tree.leaf(last).await? == leaf_hash(&head.tip.hash.0) {
+            return Ok(true);
+        }
+        self.tree.holds(last, &log::read_at(self.scope, head, last).await?.map(|row| row.text).unwrap_or_default()).await
+    }
+
     /// The start of a range that is not empty: each row hashed again, and found in the tree. The only positions left out
     /// are those whose damage the operator accepted.
     pub async fn rows(&self, head: &Head, range: Range<u64>) -> Result<Batch> {

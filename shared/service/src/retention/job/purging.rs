@@ -41,7 +41,7 @@ async fn ends(run: &mut Run<'_>, chain: &ChainState) -> Result<(u64, u64)> {
     let young_from = cutoff(run.scope.now(), days);
     let due = run.pinned.first_since(&run.head, purged..run.head.state.archived, young_from).await?;
     let needed = chain.holds.values().map(|hold| hold.seq).chain(chain.erasures.values().map(|open| open.seq));
-    let end = needed.fold(due, u64::min).max(purged);
+    let end = needed.chain(chain.deletion).fold(due, u64::min).max(purged);
     match chain.holds.values().map(|hold| hold.from.unwrap_or(Timestamp::MIN)).min() {
         Some(held_from) => Ok((due, run.pinned.first_since(&run.head, purged..end, held_from).await?)),
         None => Ok((due, end)),
@@ -159,7 +159,7 @@ pub(super) async fn finish(run: &mut Run<'_>) -> Result<bool> {
 async fn was_accepted_and_done(scope: &Scope, purged: u64) -> Result<bool> {
     let mut nothing_purged = log::head(scope).await?;
     nothing_purged.state.purged = 0;
-    Ok(verify::purged_at_restart(scope).await? == purged
+    Ok(verify::last_break(scope).await?.is_some_and(|last| last.purged_before == purged)
         && log::read_at(scope, &nothing_purged, purged - 1).await?.is_none()
         && log::Layout::newest_catalogue(scope).await?.overlapping(&(0..purged)).is_empty())
 }

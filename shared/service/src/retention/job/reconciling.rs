@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    Run,
+    Run, copies,
     pinned::damaged,
     rewriting::{self, Rewrite},
 };
@@ -36,6 +36,9 @@ pub(super) async fn open_catalogue(run: &mut Run<'_>) -> Result<bool> {
     }
     if !Box::pin(check_after_restart(run)).await? {
         return Ok(false);
+    }
+    if run.head.state.epoch() > run.progress.epoch.max(1) {
+        copies::reconcile(scope, run.head.state.rewind(run.progress.epoch, u64::MAX)).await?;
     }
     run.progress.epoch = run.head.state.epoch();
     Ok(true)

@@ -29,7 +29,7 @@ const GRACE: Duration = Duration::from_secs(120);
 pub(super) struct Progress {
     taken_until: Option<Timestamp>,
     /// Nothing is due before then, unless the guard is no longer `seen_guard`.
-    run_again_at: Timestamp,
+    pub run_again_at: Timestamp,
     seen_guard: Option<String>,
     /// The blocks below this have been deleted from the table.
     pub cleared: u64,

@@ -6,7 +6,7 @@ use std::{ops::Range, time::Duration};
 
 use indelible_platform::table::Query;
 
-use super::{Run, athena, rewriting::Rewrite};
+use super::{Run, athena, copies, rewriting::Rewrite};
 use crate::{
     Result,
     log::{Catalogue, Row, Segment, release_0_1::ArchiveFile},
@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Longer than any invocation: after this, no write of a worker that has died can still land.
-const STRAGGLERS_END: Duration = Duration::from_secs(20 * 60);
+pub(super) const STRAGGLERS_END: Duration = Duration::from_secs(20 * 60);
 
 /// Like [`sweep`], and has it done once more when nothing can land late.
 pub(super) async fn sweep_after_removal(run: &mut Run<'_>) -> Result<Option<Vec<Range<u64>>>> {
@@ -62,6 +62,9 @@ pub(super) async fn sweep(run: &mut Run<'_>) -> Result<Option<Vec<Range<u64>>>> 
         }
     }
     forget_facets_of_0_1(scope).await?;
+    if run.head.state.epoch() > 1 {
+        copies::sweep_forgotten(scope).await?;
+    }
     let rewritten_from = run.catalogue.rows().map_or(run.head.state.archived, |rows| rows.start);
     if rewritten_from > run.head.state.purged || !sweep_archive_of_0_1(run, &mut kept).await? {
         return Ok(None);
