@@ -18,6 +18,9 @@ use tracing::Instrument;
 
 pub use lambda_runtime::Error;
 
+#[cfg(panic = "abort")]
+compile_error!("a damaged segment can make Parquet's reader panic, and must be reported: set panic = \"unwind\"");
+
 /// Of an invocation's time, the share in which a job starts new steps; the rest is for finishing the last.
 const WORKING_SHARE: f64 = 0.75;
 
