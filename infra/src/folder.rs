@@ -10,7 +10,10 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use indelible_platform::{Error, Objects, Result};
 
-use crate::files::{self, IfPresent, UNFINISHED_PREFIX, if_found, off_thread};
+use crate::{
+    files::{self, IfPresent, if_found, off_thread},
+    first_name,
+};
 
 /// A bucket as a folder. It keeps one version of an object, and nothing locks it.
 pub struct Folder(PathBuf);
@@ -29,7 +32,7 @@ impl Folder {
         let path = self.path(key)?;
         // Only lent, so that it is freed where it was made; see `get`.
         let lent = body.clone();
-        off_thread(move || files::write(&path, &lent, if_present)).await
+        off_thread(move || first_name::keeping_note(&path, || files::write(&path, &lent, if_present))).await
     }
 }
 
@@ -40,7 +43,7 @@ fn collect_keys(folder: &Path, base: &str, keys: &mut Vec<String>) -> io::Result
         let name = entry.file_name().to_string_lossy().into_owned();
         if entry.file_type()?.is_dir() {
             collect_keys(&entry.path(), &format!("{base}{name}/"), keys)?;
-        } else if !name.starts_with(UNFINISHED_PREFIX) {
+        } else if first_name::is_object(&name) {
             keys.push(format!("{base}{name}"));
         }
     }
@@ -89,8 +92,12 @@ impl Objects for Folder {
             Some((folder, _)) => (self.path(folder)?, format!("{folder}/")),
             None => (self.0.clone(), String::new()),
         };
-        let mut keys = Vec::new();
-        keys = off_thread(move || collect_keys(&folder, &base, &mut keys).map(|()| keys)).await?;
+        let (mut keys, wants_first) = (Vec::new(), prefix == base && after.is_none() && limit == 1);
+        keys = off_thread(move || match wants_first.then(|| first_name::find(&folder)).flatten() {
+            Some(first) => Ok(vec![base + &first]),
+            None => collect_keys(&folder, &base, &mut keys).map(|()| keys),
+        })
+        .await?;
         keys.retain(|key| key.starts_with(prefix) && Some(key.as_str()) > after);
         keys.sort();
         keys.truncate(limit);

@@ -5,6 +5,7 @@ pub mod engine;
 pub mod wire;
 
 mod files;
+mod first_name;
 mod folder;
 mod keys;
 mod queues;
