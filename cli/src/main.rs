@@ -20,7 +20,7 @@ use context::{Context, Outcome};
 #[command(
     name = "indelible",
     version,
-    after_help = "Exit status: 0 success, 1 a failed verification or rejected events, 2 anything else."
+    after_help = "Exit status: 0 success, 1 a failed verification or check, or rejected events, 2 anything else."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -35,6 +35,8 @@ enum Command {
     Demo(commands::demo::Args),
     /// Run the whole service in this process, for evaluation and development
     Serve(commands::serve::Args),
+    /// Try every part of a running deployment, in a tenant of its own (root key only)
+    Doctor(commands::doctor::Args),
     /// Record an event from flags, or events from JSON
     Record(Box<commands::record::Args>),
     /// Import audit logs from files
@@ -86,6 +88,7 @@ enum Command {
 async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
     match command {
         Command::Serve(args) => commands::serve::run(args, context).await,
+        Command::Doctor(args) => commands::doctor::run(args, context).await,
         Command::Record(args) => commands::record::run(*args, context).await,
         Command::Import(args) => commands::import::run(*args, context).await,
         Command::List(args) => commands::list::run(*args, context).await,

@@ -4,6 +4,7 @@ pub mod acl;
 pub mod checkpoint;
 pub mod completions;
 pub mod demo;
+pub mod doctor;
 pub mod erase;
 pub mod export;
 pub mod forwarder;
