@@ -99,8 +99,14 @@ Parameters:
     MinValue: 1
   RequestBurst:
     Type: Number
-    Default: 2000
+    Description: The default is the most that an account may have in the smaller regions.
+    Default: 1250
     MinValue: 1
+  ExportQuotas:
+    Type: String
+    Description: The most exports that a viewer token's user may have unfinished and start in an hour, and that a tenant may have unfinished.
+    Default: 5,60,100
+    AllowedPattern: "[0-9]{1,6},[0-9]{1,6},[0-9]{1,6}"
   LogRetentionDays:
     Type: Number
     Description: How long the service's own logs are kept. They hold no events.
@@ -158,11 +164,15 @@ Globals:
         INDELIBLE_TENANT_BUCKETS: !Ref TenantBuckets
         INDELIBLE_FRAME_ANCESTORS: !Ref FrameAncestors
         INDELIBLE_ALLOW_PRIVATE_DESTINATIONS: !Ref AllowPrivateDestinations
+        INDELIBLE_EXPORT_QUOTAS: !Ref ExportQuotas
+        INDELIBLE_PIN_LOCK_MODE: !Ref PinLockMode
+        INDELIBLE_MAILS_ALARMS: !If [HasAlarmEmail, "true", "false"]
 
 Resources:
   # ---- The API and its functions ----
   # Routes take any method and whole subtrees where one function has them. The function then answers 404 and 405 as
   # problems, and its resource policy, a statement a route, stays under Lambda's 20 KB.
+  # The next tick makes up for a failed one, so neither the scheduler (RetryPolicy) nor Lambda (EventInvokeConfig) retries.
 
   Api:
     Type: AWS::Serverless::HttpApi
@@ -258,6 +268,7 @@ Resources:
       BuildProperties: {Binary: admin}
     Properties:
       Role: !GetAtt AdminRole.Arn
+      EventInvokeConfig: {MaximumRetryAttempts: 0}
       Events:
         Tenants:
           Type: HttpApi
@@ -321,6 +332,7 @@ Resources:
       BuildProperties: {Binary: verify}
     Properties:
       Role: !GetAtt VerifyRole.Arn
+      EventInvokeConfig: {MaximumRetryAttempts: 0}
       Timeout: 120
       Events:
         Verify:
@@ -332,6 +344,15 @@ Resources:
         Epochs:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/epochs}
+        EpochsBelow:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/epochs/{proxy+}"}
+        Logs:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/logs}
+        Deployment:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/deployment}
         Checkpoint:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/checkpoint}
@@ -373,6 +394,9 @@ Resources:
       BuildProperties: {Binary: forward}
     Properties:
       Role: !GetAtt ForwardRole.Arn
+      # A forwarder wakes itself while it has more to send, which Lambda may take for a loop. The code counts its own hops.
+      RecursiveLoop: Allow
+      EventInvokeConfig: {MaximumRetryAttempts: 0}
       Timeout: 120
       Events:
         Queue:
@@ -395,6 +419,7 @@ Resources:
       BuildProperties: {Binary: export}
     Properties:
       Role: !GetAtt ExportRole.Arn
+      EventInvokeConfig: {MaximumRetryAttempts: 0}
       Timeout: 300
       Events:
         Exports:
@@ -423,6 +448,7 @@ Resources:
       BuildProperties: {Binary: retention}
     Properties:
       Role: !GetAtt RetentionRole.Arn
+      EventInvokeConfig: {MaximumRetryAttempts: 0}
       Timeout: 300
       Events:
         Queue:
@@ -438,8 +464,9 @@ Resources:
             ScheduleExpression: !Sub rate(${ScheduleMinutes} minutes)
             RetryPolicy: {MaximumRetryAttempts: 0}
 
-  # ---- Data. All of it outlives the stack. ----
+  # ---- Data. All of it outlives the stack, unless the first deployment fails. ----
 
+  # Kept even then: deletion protection would make the rollback fail.
   Table:
     Type: AWS::DynamoDB::Table
     DeletionPolicy: Retain
@@ -494,7 +521,7 @@ Resources:
 
   DataBucket:
     Type: AWS::S3::Bucket
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       VersioningConfiguration: {Status: Enabled}
@@ -513,6 +540,10 @@ Resources:
           - Id: ListsOfSegments
             Status: Enabled
             Prefix: athena/
+            NoncurrentVersionExpiration: {NoncurrentDays: 1}
+          - Id: MarksOfSchedules
+            Status: Enabled
+            Prefix: schedule/
             NoncurrentVersionExpiration: {NoncurrentDays: 1}
           - Id: Leftovers
             Status: Enabled
@@ -572,7 +603,7 @@ Resources:
 
   DataBucketPolicy:
     Type: AWS::S3::BucketPolicy
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Bucket: !Ref DataBucket
@@ -588,7 +619,7 @@ Resources:
 
   PinBucket:
     Type: AWS::S3::Bucket
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       VersioningConfiguration: {Status: Enabled}
@@ -602,7 +633,7 @@ Resources:
 
   PinBucketPolicy:
     Type: AWS::S3::BucketPolicy
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Bucket: !Ref PinBucket
@@ -631,7 +662,7 @@ Resources:
   # These two hold acknowledged events. Every visibility timeout is six times its function's timeout, as Lambda advises.
   OverflowQueue:
     Type: AWS::SQS::Queue
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       VisibilityTimeout: 180
@@ -641,7 +672,7 @@ Resources:
 
   OverflowDeadQueue:
     Type: AWS::SQS::Queue
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties: {VisibilityTimeout: 180, MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
 
@@ -667,7 +698,7 @@ Resources:
 
   RootKey:
     Type: AWS::SecretsManager::Secret
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub The root key of ${DeploymentName}
@@ -675,7 +706,7 @@ Resources:
 
   MacKey:
     Type: AWS::SecretsManager::Secret
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub Authenticates the cursors and viewer tokens of ${DeploymentName}
@@ -683,14 +714,15 @@ Resources:
 
   SecretsKey:
     Type: AWS::KMS::Key
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Description: !Sub Encrypts the credentials that tenants give ${DeploymentName}
       EnableKeyRotation: true
 
   # KMS cannot rotate a signing key, so each has two slots, one in use. Leaving a slot keeps its key, which no role may
-  # sign with any more; coming back to it makes a new one.
+  # sign with any more; coming back to it makes a new one. A rotation that rolls back must keep its keys too, since they
+  # may have signed meanwhile.
   CheckpointKeyA:
     Type: AWS::KMS::Key
     Condition: UsesSlotA
@@ -912,6 +944,8 @@ Resources:
         Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {AWS: !GetAtt QueryRole.Arn}}]
 
   # ---- Permissions ----
+  # AWS does not say which keys of a transaction LeadingKeys holds. So a transaction has only puts and checks, which are
+  # allowed on any key, and an action that is allowed on some keys is refused if AWS names none (Null).
 
   WriteLogs:
     Type: AWS::IAM::Policy
@@ -957,18 +991,20 @@ Resources:
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#head"]}}
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#head"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
           # A commit wakes the forwarders and, when the tail is long enough to be sealed, the verifier.
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: [!GetAtt ForwardQueue.Arn, !GetAtt VerifyQueue.Arn]
 
-  # That item says which catalogue is current, and where the tail begins.
-  OnlyRetentionSeals:
+  # That item says which catalogue is current, and where the tail begins. The verifier puts it right after a restore.
+  NoSealing:
     Type: AWS::IAM::Policy
     Properties:
-      PolicyName: OnlyRetentionSeals
-      Roles: [!Ref IngestRole, !Ref PolicyRole, !Ref AdminRole, !Ref VerifyRole, !Ref ForwardRole, !Ref ExportRole]
+      PolicyName: NoSealing
+      Roles: [!Ref IngestRole, !Ref PolicyRole, !Ref AdminRole, !Ref ForwardRole, !Ref ExportRole]
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -1001,7 +1037,9 @@ Resources:
           - Effect: Allow
             Action: dynamodb:BatchGetItem
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#grants"]}}
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#grants"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
 
   # For the whole bucket: a role that may not list is told 403, not 404, of a missing object.
   ListData:
@@ -1057,6 +1095,19 @@ Resources:
               - !If [UsesSlotA, !GetAtt RemovalKeyA.Arn, !GetAtt RemovalKeyB.Arn]
               - !If [UsesSlotA, !GetAtt ManifestKeyA.Arn, !GetAtt ManifestKeyB.Arn]
 
+  # The other functions only ask whether a statement exists, by listing.
+  ReadDeletions:
+    Type: AWS::IAM::Policy
+    Properties:
+      PolicyName: ReadDeletions
+      Roles: [!Ref VerifyRole, !Ref RetentionRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: s3:GetObject
+            Resource: !Sub ${DataBucket.Arn}/deleted/*
+
   SealDestinations:
     Type: AWS::IAM::Policy
     Properties:
@@ -1111,6 +1162,12 @@ Resources:
           - Effect: Allow
             Action: s3:PutObject
             Resource: !Sub ${DataBucket.Arn}/parked/*
+          - Effect: Allow
+            Action: dynamodb:UpdateItem
+            Resource: !GetAtt Table.Arn
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#rate"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
 
   QueryOnly:
     Type: AWS::IAM::Policy
@@ -1123,7 +1180,9 @@ Resources:
           - Effect: Allow
             Action: dynamodb:GetItem
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#keys"]}}
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#keys"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
           - Effect: Allow
             Action: sts:AssumeRole
             Resource: !GetAtt ReaderRole.Arn
@@ -1144,23 +1203,6 @@ Resources:
             Resource: !GetAtt DataBucket.Arn
             Condition: {StringLike: {"s3:prefix": [segments/*, catalogue/*, archive/*]}}
 
-  PolicyOnly:
-    Type: AWS::IAM::Policy
-    Properties:
-      PolicyName: PolicyOnly
-      Roles: [!Ref PolicyRole]
-      PolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: dynamodb:UpdateItem
-            Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#settings"]}}
-          - Effect: Allow
-            Action: dynamodb:DeleteItem
-            Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#live-policies"]}}
-
   AdminOnly:
     Type: AWS::IAM::Policy
     Properties:
@@ -1170,13 +1212,11 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
-            Action: dynamodb:DeleteItem
-            Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#acls#*", "*#grants", "*#holds", "*#open-erasures", "*#forwarders", "*#forwarder-state"]}}
-          - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#forwarder-slots"]}}
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#forwarder-slots"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
           - Effect: Allow
             Action: [s3:GetObject, s3:DeleteObjectVersion]
             Resource: !Sub ${DataBucket.Arn}/parked/*
@@ -1211,6 +1251,10 @@ Resources:
           - Effect: Allow
             Action: s3:PutObject
             Resource: !Sub ${DataBucket.Arn}/tiles/*
+          # When the schedule last ran. A table that says otherwise has been rolled back.
+          - Effect: Allow
+            Action: [s3:GetObject, s3:PutObject]
+            Resource: !Sub ${DataBucket.Arn}/schedule/*
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetentionQueue.Arn
@@ -1229,7 +1273,9 @@ Resources:
           - Effect: Allow
             Action: dynamodb:UpdateItem
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#forwarder-slots"]}}
+            Condition:
+              "ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#forwarder-slots"]}
+              "Null": {"dynamodb:LeadingKeys": "false"}
           - Effect: Allow
             Action: [s3:PutObject, s3:DeleteObjectVersion]
             Resource: !Sub ${DataBucket.Arn}/dead-letters/*
@@ -1278,27 +1324,24 @@ Resources:
           - Effect: Allow
             Action: dynamodb:ConditionCheckItem
             Resource: !GetAtt Table.Arn
-          # Sealed blocks, and the counts that release 0.1 kept.
+          # It deletes sealed blocks, and finds and deletes every item of a deleted tenant.
           - Effect: Allow
-            Action: dynamodb:BatchWriteItem
+            Action: [dynamodb:BatchWriteItem, dynamodb:Scan]
             Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#log#*", "*#facets", "*#facet_views"]}}
-          - Effect: Allow
-            Action: dynamodb:DeleteItem
-            Resource: !GetAtt Table.Arn
-            Condition: {"ForAllValues:StringLike": {"dynamodb:LeadingKeys": ["*#open-erasures"]}}
           - Effect: Allow
             Action: [s3:PutObject, s3:DeleteObjectVersion]
             Resource:
               - !Sub ${DataBucket.Arn}/segments/*
               - !Sub ${DataBucket.Arn}/catalogue/*
           - Effect: Allow
-            Action: [s3:GetObject, s3:PutObject]
-            Resource: !Sub ${DataBucket.Arn}/athena/*
-          # Events that a restore of the table lost. No role can delete them.
+            Action: [s3:GetObject, s3:PutObject, s3:DeleteObjectVersion]
+            Resource:
+              - !Sub ${DataBucket.Arn}/athena/*
+              - !Sub ${DataBucket.Arn}/lost/*
+          # The signed statement that a tenant was deleted. No role can delete it.
           - Effect: Allow
-            Action: [s3:GetObject, s3:PutObject]
-            Resource: !Sub ${DataBucket.Arn}/lost/*
+            Action: s3:PutObject
+            Resource: !Sub ${DataBucket.Arn}/deleted/*
           - Effect: Allow
             Action: s3:DeleteObjectVersion
             Resource:
@@ -1310,7 +1353,7 @@ Resources:
           - Effect: Allow
             Action: s3:ListBucketVersions
             Resource: !GetAtt DataBucket.Arn
-            Condition: {StringLike: {"s3:prefix": [segments/*, catalogue/*, archive/*, facets/*, exports/*, dead-letters/*, overflow/*]}}
+            Condition: {StringLike: {"s3:prefix": [segments/*, catalogue/*, archive/*, facets/*, exports/*, dead-letters/*, overflow/*, athena/*, lost/*]}}
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetentionQueue.Arn
@@ -1373,6 +1416,37 @@ Resources:
       Statistic: Sum
       Period: 3600
       EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  # These two metrics may come only once a day, when the schedules pass over every tenant.
+  FullCheckOverdueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A log has gone too long without every event being hashed again.
+      Namespace: Indelible
+      MetricName: FullCheckOverdue
+      Dimensions: [{Name: Deployment, Value: !Ref DeploymentName}]
+      Statistic: Sum
+      Period: 86400
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  DamagedTenantAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A tenant's entry in the table cannot be read. The other tenants are not affected.
+      Namespace: Indelible
+      MetricName: DamagedTenants
+      Dimensions: [{Name: Deployment, Value: !Ref DeploymentName}]
+      Statistic: Sum
+      Period: 86400
+      EvaluationPeriods: 1
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       TreatMissingData: notBreaching

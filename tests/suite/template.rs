@@ -96,6 +96,8 @@ fn the_functions_and_their_schedules_agree() {
     for function in functions::ALL {
         let schedules = events(&template, function, "ScheduleV2").count();
         assert_eq!(schedules, usize::from(function.has_schedule()), "{}", function.name);
+        let retries = properties(&template, function)["EventInvokeConfig"]["MaximumRetryAttempts"].as_i64();
+        assert_eq!(retries, function.has_schedule().then_some(0), "{}", function.name);
     }
 }
 
@@ -170,13 +172,61 @@ fn the_indexes_of_release_0_1_go_one_at_a_time_with_their_attributes() {
 }
 
 #[test]
-fn no_lifecycle_rule_moves_or_expires_anything_but_queued_requests_and_old_lists_of_segments() {
+fn no_lifecycle_rule_moves_or_expires_anything_but_queued_requests_and_old_versions_of_lists_and_marks() {
     let template = template();
     let rules = template["Resources"]["DataBucket"]["Properties"]["LifecycleConfiguration"]["Rules"].as_vec().unwrap();
-    for rule in rules.iter().filter(|rule| !matches!(rule["Prefix"].as_str(), Some("overflow/" | "athena/"))) {
-        let harmless = ["Id", "Status", "ExpiredObjectDeleteMarker", "AbortIncompleteMultipartUpload"];
+    for rule in rules.iter().filter(|rule| rule["Prefix"].as_str() != Some("overflow/")) {
+        let mut harmless = vec!["Id", "Status", "ExpiredObjectDeleteMarker", "AbortIncompleteMultipartUpload"];
+        if matches!(rule["Prefix"].as_str(), Some("athena/" | "schedule/")) {
+            harmless.extend(["Prefix", "NoncurrentVersionExpiration"]);
+        }
         assert!(rule.as_hash().unwrap().keys().all(|name| harmless.contains(&text(name))), "{rule:?}");
     }
+}
+
+/// `ForAllValues` holds when there are no values, and AWS may give a transaction none.
+#[test]
+fn no_role_can_update_or_delete_an_item_whose_key_is_not_checked() {
+    let template = template();
+    let policies = of_type(&template["Resources"], "AWS::IAM::Policy");
+    let statements = policies.flat_map(|policy| policy["Properties"]["PolicyDocument"]["Statement"].as_vec().unwrap());
+    let mut limited = 0;
+    for statement in statements {
+        let (action, condition) = (&statement["Action"], &statement["Condition"]);
+        let actions: Vec<_> =
+            action.as_vec().map_or(std::slice::from_ref(action), Vec::as_slice).iter().map(text).collect();
+        assert!(!actions.contains(&"dynamodb:DeleteItem"), "{statement:?}");
+        let keys = &condition["ForAllValues:StringLike"]["dynamodb:LeadingKeys"];
+        if actions.contains(&"dynamodb:UpdateItem") || !keys.is_badvalue() {
+            assert!(keys.is_array(), "{statement:?}");
+            assert_eq!(condition["Null"]["dynamodb:LeadingKeys"].as_str(), Some("false"), "{statement:?}");
+            limited += 1;
+        }
+    }
+    assert!(limited > 0);
+}
+
+#[test]
+fn a_failed_first_deployment_leaves_only_the_protected_table_and_the_signing_keys() {
+    let template = template();
+    for (name, resource) in template["Resources"].as_hash().unwrap() {
+        let (kind, properties) = (text(&resource["Type"]), &resource["Properties"]);
+        let always_stays = properties["DeletionProtectionEnabled"].as_bool() == Some(true)
+            || properties["KeyUsage"].as_str() == Some("SIGN_VERIFY");
+        let holds_data =
+            ["AWS::S3::", "AWS::KMS::", "AWS::SecretsManager::"].iter().any(|start| kind.starts_with(start))
+                || text(name).starts_with("Overflow");
+        let policy = if always_stays { Some("Retain") } else { holds_data.then_some("RetainExceptOnCreate") };
+        assert_eq!(resource["DeletionPolicy"].as_str(), policy, "{name:?}");
+        assert_eq!(resource["UpdateReplacePolicy"].as_str(), policy.and(Some("Retain")), "{name:?}");
+    }
+}
+
+#[test]
+fn the_defaults_suit_every_region_and_a_busy_forwarder() {
+    let template = template();
+    assert!(template["Parameters"]["RequestBurst"]["Default"].as_i64().unwrap() <= 1_250);
+    assert_eq!(text(&properties(&template, &functions::FORWARD)["RecursiveLoop"]), "Allow");
 }
 
 fn source_under(path: &Path) -> String {
