@@ -16,6 +16,8 @@ use sha2::{Digest, Sha256};
 
 use crate::{Context, Outcome, filters::FilterArgs, flags, output};
 
+const COLUMNS: &[output::Column] =
+    &[("ID", "/id"), ("STATE", "/state"), ("EVENTS", "/events"), ("CREATED", "/created_at"), ("BY", "/created_by")];
 const FIRST_POLL: Duration = Duration::from_millis(100);
 const SLOWEST_POLL: Duration = Duration::from_secs(2);
 /// Links last 15 minutes. Eight parts are 64 MiB, which a line of 1 Mbit/s fetches in nine.
@@ -33,6 +35,9 @@ pub struct Args {
     /// Cancel this export, and delete its stored files
     #[arg(long, value_name = "ID", group = "target", conflicts_with = "id")]
     cancel: Option<String>,
+    /// List the exports, newest first
+    #[arg(long, group = "target", conflicts_with = "id")]
+    list: bool,
     /// Wait for an export that was started earlier, and download what DIR still lacks of it
     #[arg(long, conflicts_with_all = ["format", "from_seq", "to_seq", "FilterArgs"])]
     id: Option<String>,
@@ -76,6 +81,10 @@ impl File {
 
 pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
     let client = context.client()?;
+    if args.list {
+        context.list(COLUMNS, &client.get("/v1/audit/exports").pages().all().await?)?;
+        return Ok(Outcome::Success);
+    }
     if let Some(id) = &args.cancel {
         show(context, client.delete(path_of(id)).send().await?)?;
         return Ok(Outcome::Success);
@@ -130,7 +139,7 @@ async fn start(client: &Client, args: &Args) -> Result<String> {
     Ok(id.to_owned())
 }
 
-async fn wait(client: &Client, id: &str) -> Result<Value> {
+pub(super) async fn wait(client: &Client, id: &str) -> Result<Value> {
     let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template("exporting {wide_bar} {pos}/{len}")?);
     let mut pause = FIRST_POLL;
     loop {
@@ -154,7 +163,7 @@ async fn wait(client: &Client, id: &str) -> Result<Value> {
 }
 
 /// The manifest comes last, so a folder that has one is whole.
-async fn download(client: &Client, id: &str, out: &Path) -> Result<()> {
+pub(super) async fn download(client: &Client, id: &str, out: &Path) -> Result<()> {
     #[derive(Deserialize)]
     struct Page {
         state: String,

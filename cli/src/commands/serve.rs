@@ -104,8 +104,9 @@ fn own_url(mut address: SocketAddr) -> String {
 }
 
 async fn first_tenant(root: &Client) -> Result<String> {
-    let tenants: Value = root.get("/v1/tenants").query("limit", 1).send().await?;
-    if let Some(id) = tenants["data"][0]["id"].as_str() {
+    let tenants: Value = root.get("/v1/tenants").send().await?;
+    let mut live = tenants["data"].as_array().into_iter().flatten().filter(|tenant| tenant["deleted_at"].is_null());
+    if let Some(id) = live.find_map(|tenant| tenant["id"].as_str()) {
         return Ok(id.to_owned());
     }
     match root.post("/v1/tenants").json(&json!({"id": FIRST_TENANT})).send::<Value>().await {

@@ -173,7 +173,8 @@ impl Call {
             request = request.header("x-tenant", tenant);
         }
         if let Some(body) = &self.body {
-            let kind = if body.len() > MAX_TEXT_BYTES { "application/octet-stream" } else { "application/json" };
+            let is_text = body.len() <= MAX_TEXT_BYTES && str::from_utf8(body).is_ok();
+            let kind = if is_text { "application/json" } else { "application/octet-stream" };
             request = request.header(CONTENT_TYPE, kind).body(body.clone());
         }
         Ok(self.headers.iter().fold(request, |request, (name, value)| request.header(*name, value)))

@@ -187,7 +187,8 @@ pub async fn append(
 
 /// Asks ordinary appends to give way for a moment, and gives the head's item.
 pub async fn hold(scope: &Scope) -> Result<Item, WriteError> {
-    let update = Expression::new(format!("SET #{HELD_UNTIL} = :until")).with(":until", (scope.now() + HOLD).unix_millis());
+    let update =
+        Expression::new(format!("SET #{HELD_UNTIL} = :until")).with(":until", (scope.now() + HOLD).unix_millis());
     scope.table().update(Head::key(scope), update, Some(Expression::new("attribute_exists(#pk)"))).await
 }
 

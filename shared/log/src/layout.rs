@@ -51,7 +51,8 @@ impl Sealed {
     /// For a table that is behind the bucket: the write that names the newest catalogue, with the tail beginning where
     /// `head` ends.
     pub async fn taking_up_newest(scope: &Scope, head: &Head) -> Result<Write> {
-        let reaches = |(catalogue, _): &(Catalogue, Hash)| catalogue.rows().is_some_and(|rows| rows.end == head.tip.size);
+        let reaches =
+            |(catalogue, _): &(Catalogue, Hash)| catalogue.rows().is_some_and(|rows| rows.end == head.tip.size);
         let (catalogue, digest) = Catalogue::newest(scope).await?.filter(reaches).ok_or(crate::Error::Changed)?;
         let sealed = Self { end: head.tip.size, catalogue: catalogue.number, digest, log_bytes: head.bytes };
         Ok(Write::Put(sealed.to_item(scope), None))

@@ -26,7 +26,8 @@ mod scope;
 
 pub use append::{AppendError, Appended, Attached, Outcome, Priority, Unit, append, hold};
 pub use block::{
-    Batch, PARTITION_ROWS, Row, block_keys, blocks_in, decode_block, encode_block, has_block_at, most_blocks, read_blocks, row_key,
+    Batch, PARTITION_ROWS, Row, block_keys, blocks_in, decode_block, encode_block, has_block_at, most_blocks,
+    read_blocks, row_key,
 };
 pub use cache::Cache;
 pub use catalogue::{Catalogue, Segment};

@@ -129,12 +129,16 @@ impl Agenda {
                 let Some(visit) = visit else { return (false, Ok(())) };
                 let next = visit.await.inspect_err(|error| tracing::error!(%tenant, %error, "a scheduled job failed"));
                 let at = next.clone().unwrap_or_default().max(scope.now());
-                let listed = if at > scope.now() + PASS_EVERY { Ok(()) } else { agenda::add(&scope, schedule, at).await };
+                let listed =
+                    if at > scope.now() + PASS_EVERY { Ok(()) } else { agenda::add(&scope, schedule, at).await };
                 (listed.is_ok(), next.and(listed.map_err(Into::into)))
             }
         };
         let outcomes: Vec<_> = stream::iter(tenants.to_vec()).map(one).buffered(TENANTS_AT_ONCE).collect().await;
-        (outcomes.iter().take_while(|(is_seen_to, _)| *is_seen_to).count(), outcomes.into_iter().try_for_each(|one| one.1))
+        (
+            outcomes.iter().take_while(|(is_seen_to, _)| *is_seen_to).count(),
+            outcomes.into_iter().try_for_each(|one| one.1),
+        )
     }
 }
 

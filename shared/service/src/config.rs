@@ -58,7 +58,11 @@ impl Default for Config {
             tenant_buckets: Vec::new(),
             frame_ancestors: Vec::new(),
             emit_metrics: false,
-            export_quotas: ExportQuotas { unfinished_for_a_user: 5, hourly_for_a_user: 60, unfinished_for_a_tenant: 100 },
+            export_quotas: ExportQuotas {
+                unfinished_for_a_user: 5,
+                hourly_for_a_user: 60,
+                unfinished_for_a_tenant: 100,
+            },
             pin_lock_mode: None,
             mails_alarms: false,
         }

@@ -96,7 +96,8 @@ async fn fill_in(system: &Scope, scope: &Scope, log: &mut LogSummary) -> Result<
     }
     let (entry, layout) = (entry?, Layout::fresh(scope).await?);
     let sealed_bytes: u64 = layout.catalogue(scope).await?.segments.iter().map(|segment| segment.bytes).sum();
-    (log.events, log.bytes) = (head.tip.size.saturating_sub(head.state.purged), sealed_bytes + layout.sealed.tail_bytes(&head));
+    (log.events, log.bytes) =
+        (head.tip.size.saturating_sub(head.state.purged), sealed_bytes + layout.sealed.tail_bytes(&head));
     let awaits_deletion = log.tenant.as_ref().is_some_and(|tenant| tenant.delete_after.is_some());
     let troubles = [
         (entry.finding.is_some(), "it failed verification"),

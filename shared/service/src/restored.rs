@@ -37,7 +37,9 @@ impl Restored {
             Some(now) if *now == event["after"] => Ok(Self::default()),
             Some(now) if *now != event["before"] => Ok(Self { is_superseded: true, ..Self::default() }),
             _ if event["after"].is_null() => Ok(Self::by([scope.delete_document(collection, id, Expect::Anything)])),
-            _ => Ok(Self::by([scope.put_document(collection, id, &event["after"], Expect::as_read(stored.as_ref()))?])),
+            _ => {
+                Ok(Self::by([scope.put_document(collection, id, &event["after"], Expect::as_read(stored.as_ref()))?]))
+            }
         }
     }
 }

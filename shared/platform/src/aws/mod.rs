@@ -67,6 +67,11 @@ pub fn sdk_config_from_env() -> Result<SdkConfig> {
     Ok(config.build())
 }
 
+/// Any table, under the credentials in the environment.
+pub fn table_from_env(name: &str) -> Result<Table> {
+    Ok(Table::new(aws_sdk_dynamodb::Client::new(&sdk_config_from_env()?), name))
+}
+
 /// Nothing is called before it is needed, which keeps a cold start short.
 pub fn platform_from_env() -> Result<Platform> {
     let config = sdk_config_from_env()?;

@@ -48,7 +48,11 @@ impl Table {
     pub async fn get(&self, key: Key) -> Result<Option<Item>> {
         let request =
             self.client.get_item().table_name(&self.name).set_key(Some(Item::new(key).0)).consistent_read(true);
-        Ok(Box::pin(request.send()).await.map_err(|error| Error::from_sdk("GetItem", &error))?.item.and_then(Item::live))
+        Ok(Box::pin(request.send())
+            .await
+            .map_err(|error| Error::from_sdk("GetItem", &error))?
+            .item
+            .and_then(Item::live))
     }
 
     /// The items that exist among `keys`, in any order. Strongly consistent.
@@ -100,7 +104,8 @@ impl Table {
     /// The keys in the next megabyte of the whole table, those of tombstones too, and the key after which it goes on.
     pub async fn scan_keys(&self, after: Option<Key>) -> Result<(Vec<Key>, Option<Key>)> {
         let request = self.client.scan().table_name(&self.name).consistent_read(true);
-        let request = request.projection_expression("pk, sk").set_exclusive_start_key(after.map(|key| Item::new(key).0));
+        let request =
+            request.projection_expression("pk, sk").set_exclusive_start_key(after.map(|key| Item::new(key).0));
         let reply = Box::pin(request.send()).await.map_err(|error| Error::from_sdk("Scan", &error))?;
         let keys = reply.items.into_iter().flatten().map(|item| Item(item).key()).collect();
         Ok((keys, reply.last_evaluated_key.filter(|key| !key.is_empty()).map(|key| Item(key).key())))

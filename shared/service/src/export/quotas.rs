@@ -38,7 +38,8 @@ async fn check(scope: &Scope, viewer: Option<&str>) -> Result<()> {
     let (cause, wait) = if viewer.is_some() && within_the_hour.len() >= quotas.hourly_for_a_user {
         let first = within_the_hour.into_iter().min().unwrap_or(now);
         (format!("a user may start {} exports an hour", quotas.hourly_for_a_user), (first + HOUR).since(now))
-    } else if viewer.is_some() && own().filter(|one| one.state.is_unfinished()).count() >= quotas.unfinished_for_a_user {
+    } else if viewer.is_some() && own().filter(|one| one.state.is_unfinished()).count() >= quotas.unfinished_for_a_user
+    {
         (format!("a user may have {} unfinished exports", quotas.unfinished_for_a_user), WHILE_UNFINISHED)
     } else if all().filter(|one| one.state.is_unfinished()).count() >= quotas.unfinished_for_a_tenant {
         (format!("a tenant may have {} unfinished exports", quotas.unfinished_for_a_tenant), WHILE_UNFINISHED)

@@ -81,7 +81,8 @@ pub(crate) async fn discard_containing(scope: &Scope, ranges: &Ranges) -> Result
 pub(crate) async fn discard_forgotten(scope: &Scope) -> Result<()> {
     // In this order: a file is written only after its run is in the table.
     let (keys, exports) = (scope.keys_ever_written(&format!("exports/{}/", scope.tenant())).await?, all(scope).await?);
-    let running = exports.iter().map(|export| &export.value).filter(|export| export.holds_files && export.run.is_some());
+    let running =
+        exports.iter().map(|export| &export.value).filter(|export| export.holds_files && export.run.is_some());
     let known: Vec<_> = running.map(|export| format!("{}{}/", export.prefix(scope), export.attempt)).collect();
     for key in &keys {
         if !known.iter().any(|prefix| key.starts_with(prefix)) {

@@ -19,7 +19,8 @@ pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
         return Ok(Restored::default());
     };
     let Some(stored) = Forwarder::find(scope, id).await? else {
-        let warning = (what == "created").then(|| format!("the forwarder {id} is lost; create it again if it is wanted"));
+        let warning =
+            (what == "created").then(|| format!("the forwarder {id} is lost; create it again if it is wanted"));
         return Ok(Restored { warning, ..Restored::default() });
     };
     let (now, mut warning) = (&stored.value.settings, None);
@@ -30,7 +31,8 @@ pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
         }
         // The old address may be one that events must no longer go to.
         Some(after) if after.credentials_set_at > now.credentials_set_at => {
-            warning = Some(format!("the forwarder {id} is disabled, since its new address or secret is lost; give it again"));
+            warning =
+                Some(format!("the forwarder {id} is disabled, since its new address or secret is lost; give it again"));
             Settings { enabled: false, ..now.clone() }
         }
         Some(after) if json!(now) == event["before"] => after,

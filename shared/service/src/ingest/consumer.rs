@@ -6,7 +6,11 @@ use futures::{StreamExt, stream};
 use indelible_platform::{Message, table::TRANSACTION_ITEMS};
 use indelible_proof::{TenantId, record::SEAL_BYTES};
 
-use super::{Request, commit, overflow::{Envelope, is_deleted}, request::PART_BYTES};
+use super::{
+    Request, commit,
+    overflow::{Envelope, is_deleted},
+    request::PART_BYTES,
+};
 use crate::{
     Error, Result,
     jobs::{Job, TENANTS_AT_ONCE},

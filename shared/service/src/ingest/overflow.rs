@@ -8,7 +8,14 @@ use indelible_proof::{TenantId, chain::Record, removal::Ranges};
 use serde::{Deserialize, Serialize};
 
 use super::Request;
-use crate::{Error, Result, jobs::Job, log::{self, requests}, metrics, scope::Scope, tenants};
+use crate::{
+    Error, Result,
+    jobs::Job,
+    log::{self, requests},
+    metrics,
+    scope::Scope,
+    tenants,
+};
 
 const FOLDER: &str = "overflow/";
 const LISTED_AT_ONCE: usize = 1_000;

@@ -165,7 +165,9 @@ fn event(scope: &Scope, action: &str, policy: &Policy) -> Event {
 pub(super) async fn create(scope: &Scope, new: NewPolicy, id: Option<String>) -> Result<Policy> {
     let policy = new.into_policy(scope, id.unwrap_or_else(|| new_id(scope)))?;
     let is_new = commit(scope, event(scope, CREATED, &policy).with("after", json!(policy)), None, &policy).await?;
-    is_new.then_some(policy).ok_or_else(|| Error::conflict("policy_exists", "a policy with this id exists, or once did"))
+    is_new
+        .then_some(policy)
+        .ok_or_else(|| Error::conflict("policy_exists", "a policy with this id exists, or once did"))
 }
 
 async fn stored(scope: &Scope, id: &str) -> Result<Document<Policy>> {

@@ -30,6 +30,7 @@ impl Plan {
         };
         let (diverges_at, kept_to) = match &recovery {
             Some((rows, _)) => (rows.start, rows.end),
+            None if halted.tree.is_none() => (0, size),
             None => halted.first_divergence(scope, head).await.map(|seq| (seq, seq))?,
         };
         let is_behind = recovery.is_some() || size < pinned_size || !ends_as_pinned(scope, halted, head).await?;

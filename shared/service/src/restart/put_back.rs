@@ -100,7 +100,9 @@ pub(super) async fn put_back(system: &Scope, scope: &Scope, accepted: &Break, li
     let (mut outcome, mut rows) = (Outcome::default(), Vec::new());
     for text in lines.lines().filter(|line| !line.is_empty()) {
         match Record::check(text) {
-            Ok(record) if record.tenant == scope.tenant().as_str() => rows.push(Row { seq: record.seq, text: text.into() }),
+            Ok(record) if record.tenant == scope.tenant().as_str() => {
+                rows.push(Row { seq: record.seq, text: text.into() })
+            }
             _ => outcome.refused += 1,
         }
     }
@@ -128,7 +130,8 @@ async fn put_back_some(
 ) -> Result<usize> {
     let (epoch, first_lost) = (u64::from(accepted.epoch), accepted.lost.map_or(tree.size(), |lost| lost.from_seq));
     let stored = Ledger::read(scope, epoch).await?;
-    let (mut ledger, mut new) = (stored.as_ref().map(|stored| stored.value.clone()).unwrap_or_default(), Ledger::default());
+    let (mut ledger, mut new) =
+        (stored.as_ref().map(|stored| stored.value.clone()).unwrap_or_default(), Ledger::default());
     let (mut drafts, mut writes, mut bytes, mut taken) = (Vec::new(), Vec::new(), 0, 0);
     for row in rows {
         if !writes.is_empty() || drafts.len() == EVENTS_AT_ONCE || bytes >= TRANSACTION_BYTES {

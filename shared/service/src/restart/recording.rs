@@ -30,7 +30,9 @@ pub(super) fn is_tied_to_positions(record: &Record<'_>) -> bool {
 pub(super) fn draft_of(scope: &Scope, row: &Row, is_superseded: bool) -> Result<Draft> {
     let event = scope.event(QUOTED, "security");
     let event = match Record::check(&row.text) {
-        Err(fault) => event.with("outcome", "failure").with("metadata", json!({"seq": row.seq, "damage": fault.reason})),
+        Err(fault) => {
+            event.with("outcome", "failure").with("metadata", json!({"seq": row.seq, "damage": fault.reason}))
+        }
         Ok(record) => match record.to_draft().filter(|_| !is_superseded && !is_tied_to_positions(&record)) {
             Some(draft) => return Ok(draft),
             None if record.is_service_event() || record.erased => {

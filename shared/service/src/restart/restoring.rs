@@ -4,7 +4,9 @@ use indelible_proof::{chain::Record, json};
 use serde_json::Value;
 
 use super::put_back;
-use crate::{Error, Result, access, forward, policy, restored::Restored, retention, scope::Scope, tenants, verify, viewing};
+use crate::{
+    Error, Result, access, forward, policy, restored::Restored, retention, scope::Scope, tenants, verify, viewing,
+};
 
 /// A change that cannot be made is a warning, since it must not keep the events from coming back.
 pub(super) async fn restore(system: &Scope, scope: &Scope, record: &Record<'_>, text: &str) -> Result<Restored> {

@@ -251,7 +251,9 @@ impl<'a> Restart<'a> {
         let (mut drafts, mut writes, mut bytes, mut last) = (Vec::new(), Vec::new(), 0, None);
         for block in page.items {
             let rows = log::decode_block(&block);
-            self.warn(rows.is_none().then(|| format!("the block at seq {} was damaged, and is lost", block.key().sort)));
+            self.warn(
+                rows.is_none().then(|| format!("the block at seq {} was damaged, and is lost", block.key().sort)),
+            );
             for row in rows.into_iter().flatten() {
                 let is_in_place = match &self.halted.tree {
                     Some(tree) if row.seq < sealed_end => tree.holds(row.seq, &row.text).await?,
@@ -272,7 +274,9 @@ impl<'a> Restart<'a> {
             return self.commit(writes, Step::RecordAgain(last)).await;
         }
         writes.push(self.go_on_to(Step::RecordAgain(last)).await?);
-        recording::commit(scope, &drafts, &Attached { writes, while_frozen: true, ..Attached::default() }).await.map(drop)
+        recording::commit(scope, &drafts, &Attached { writes, while_frozen: true, ..Attached::default() })
+            .await
+            .map(drop)
     }
 
     async fn thaw(&mut self) -> Result<()> {
@@ -282,12 +286,19 @@ impl<'a> Restart<'a> {
         // Cursors rewind themselves by these marks. The head's own may be from a backup, or lost.
         let breaks = self.halted.earlier_breaks().iter().chain([&plan.accepted]);
         let marks: Vec<_> = breaks.map(|one| log::Restart { epoch: one.epoch, break_seq: one.break_seq }).collect();
-        let change = self.announcement(scope, RESTARTED, &plan.accepted).while_frozen().edit_head(move |head: &mut Head| {
-            (head.state.restarts, head.state.forwarders, head.is_frozen) = (marks.clone(), forwarders, false);
-        });
+        let change =
+            self.announcement(scope, RESTARTED, &plan.accepted).while_frozen().edit_head(move |head: &mut Head| {
+                (head.state.restarts, head.state.forwarders, head.is_frozen) = (marks.clone(), forwarders, false);
+            });
         self.progress.plan = Some(plan);
         let change = change.write(self.go_on_to(Step::Done).await?);
-        tenants::stand_in(self.system, scope).await?.into_iter().fold(change, Change::write).try_commit().await.map(drop)
+        tenants::stand_in(self.system, scope)
+            .await?
+            .into_iter()
+            .fold(change, Change::write)
+            .try_commit()
+            .await
+            .map(drop)
     }
 
     fn announcement<'s>(&self, log: &'s Scope, action: &str, accepted: &Break) -> Change<'s> {
@@ -306,7 +317,8 @@ fn move_boundaries(boundaries: &mut Boundaries, record: &Record<'_>) {
     {
         (boundaries.archived, boundaries.archived_by) = (end, record.seq);
     } else if record.action == RemovalKind::Purge.action()
-        && let Some(last) = metadata()["ranges"].as_str().and_then(|ranges| ranges.strip_prefix("0-")?.parse::<u64>().ok())
+        && let Some(last) =
+            metadata()["ranges"].as_str().and_then(|ranges| ranges.strip_prefix("0-")?.parse::<u64>().ok())
     {
         (boundaries.purged, boundaries.purged_by) = (last.saturating_add(1), record.seq);
     }

@@ -70,7 +70,8 @@ async fn reopen(scope: &Scope, id: &str, event: &Value, is_signed: bool) -> Resu
 
 async fn end(scope: &Scope, event: &Value) -> Result<Restored> {
     let Some(shown) = parsed::<Erasure>(&event["after"]) else { return Ok(Restored::default()) };
-    let (found, closed) = (erasure::find(scope, &shown.id).await?, scope.delete_document(OPEN_ERASURES, &shown.id, Expect::Anything));
+    let (found, closed) =
+        (erasure::find(scope, &shown.id).await?, scope.delete_document(OPEN_ERASURES, &shown.id, Expect::Anything));
     match found.as_ref().map(|found| &found.value) {
         Some(now) if now.shown.state != ErasureState::Scheduled => Ok(Restored::default()),
         Some(now) if now.work.begun && shown.state == ErasureState::Cancelled => {

@@ -147,7 +147,8 @@ pub(crate) async fn stand_in(system: &Scope, scope: &Scope) -> Result<Vec<Write>
 
 /// Each field that the event changed takes its new value, unless it has been changed again since the restore.
 pub(crate) async fn restore(system: &Scope, scope: &Scope, event: &Value) -> Result<Restored> {
-    let is_ours = [CREATED, UPDATED, DELETION_SCHEDULED, DELETION_CANCELLED].iter().any(|ours| event["action"] == *ours);
+    let is_ours =
+        [CREATED, UPDATED, DELETION_SCHEDULED, DELETION_CANCELLED].iter().any(|ours| event["action"] == *ours);
     let Some(after) = parsed::<Tenant>(&event["after"]).filter(|after| is_ours && after.id == *scope.tenant()) else {
         return Ok(Restored::default());
     };

@@ -51,7 +51,8 @@ struct TenantPatch {
 async fn create_tenant(caller: Caller, JsonBody(new): JsonBody<NewTenant>) -> Result<(StatusCode, Json<Tenant>)> {
     let (system, scope) = caller.founding(new.id.clone()).await?;
     let plain = Tenant::new(new.id, scope.now());
-    let tenant = checked(Tenant { name: new.name.unwrap_or(plain.name), plan: new.plan.unwrap_or(plain.plan), ..plain })?;
+    let tenant =
+        checked(Tenant { name: new.name.unwrap_or(plain.name), plan: new.plan.unwrap_or(plain.plan), ..plain })?;
     if is_deleted(&system, &tenant.id).await? {
         return Err(Error::conflict("id_was_used", "a deleted tenant had this id, and an id is never used again"));
     }

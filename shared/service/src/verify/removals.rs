@@ -133,7 +133,8 @@ impl Removals {
         if matches!(carried, Err(RemovalError::Note(NoteError::UnknownKey(_))))
             && log.pinned_leaf(record.seq).await? == Some(leaf_hash(&record.hash.0))
         {
-            let cause = format!("no configured key signed the removal at seq {}; was a retired key dropped?", record.seq);
+            let cause =
+                format!("no configured key signed the removal at seq {}; was a retired key dropped?", record.seq);
             return Err(Error::internal(cause).into());
         }
         let Some(removal) = carried.map_err(refused)? else { return Ok(None) };

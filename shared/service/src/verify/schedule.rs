@@ -12,7 +12,7 @@ use super::{
     pins::{Entry, latest_pin, pinned_tenants},
     state::State,
 };
-use crate::{Result, agenda::Agenda, jobs::Job, log::head_or_empty, metrics, scope::Scope, tenants};
+use crate::{Error, Result, agenda::Agenda, jobs::Job, log::head_or_empty, metrics, scope::Scope, tenants};
 
 pub(crate) const SCHEDULE: &str = "verify";
 const LAST_RUN: &str = "schedule/last-run";
@@ -51,10 +51,12 @@ async fn read<T: std::str::FromStr>(system: &Scope, key: &str) -> Result<Option<
 /// One tenant's trouble must not stop the schedule, so in doubt it is not.
 async fn is_last_pinned_behind(job: &Job, system: &Scope) -> bool {
     let look = async {
-        let Some(scope) = read(system, LAST_PINNED).await?.map(|tenant| job.scope(&tenant)) else { return Ok(false) };
+        let Some(scope) = read::<TenantId>(system, LAST_PINNED).await?.map(|tenant| job.scope(&tenant)) else {
+            return Ok(false);
+        };
         let entry = Entry::latest(&scope).await?;
         let is_behind = entry.finding.is_none() && head_or_empty(&scope).await?.tip.size < entry.pinned_size();
-        Result::Ok(is_behind && !tenants::is_deleted(system, scope.tenant()).await?)
+        Ok::<_, Error>(is_behind && !tenants::is_deleted(system, scope.tenant()).await?)
     };
     look.await.inspect_err(|error| tracing::warn!(%error, "the last pinned log was not looked at")).unwrap_or(false)
 }

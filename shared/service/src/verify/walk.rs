@@ -2,7 +2,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use futures::future::try_join_all;
+use futures::future::{join_all, try_join_all};
 use indelible_proof::{
     EventId, Hash,
     chain::{MismatchKind, Record, Tip},
@@ -25,6 +25,7 @@ use crate::{
 
 /// Partitions read side by side. Each holds one batch of about 1 MB at a time.
 const PARTITIONS_AT_ONCE: u64 = 8;
+const PURGED_TILES_AT_ONCE: u64 = 32;
 /// The leaf of a position that was already damaged when the operator started a new epoch. No event can be proved there.
 pub(crate) const VOID_LEAF: Hash = Hash::ZERO;
 
@@ -178,7 +179,8 @@ impl Walk {
         let ranges = (first..first + PARTITIONS_AT_ONCE)
             .map(|partition| (partition * PARTITION_ROWS).max(place.next)..((partition + 1) * PARTITION_ROWS).min(end));
         let partitions = try_join_all(ranges.filter(|range| !range.is_empty()).map(|range| self.see(range))).await?;
-        let without_a_gap = partitions.into_iter().flatten().zip(place.next..).take_while(|(seen, seq)| seen.seq == *seq);
+        let without_a_gap =
+            partitions.into_iter().flatten().zip(place.next..).take_while(|(seen, seq)| seen.seq == *seq);
         without_a_gap.map(|(seen, _)| Ok(self.advance(place, seen)?)).collect()
     }
 
@@ -186,8 +188,16 @@ impl Walk {
     async fn pass_purged(&self, place: &mut Place, end: u64) -> Result<Vec<Hash>, Stop> {
         self.removals.check_purge(self.evidence()).await?;
         place.previous = None;
-        if place.next < self.pinned_size() {
-            place.next = end.min(self.pinned_size());
+        if let Some(tree) = self.tree.as_ref().filter(|tree| place.next < tree.size()) {
+            // The tiles are all that is left of these events, and a saved checkpoint cannot be checked without them.
+            let first = place.next / PARTITION_ROWS;
+            let end = end.min(tree.size()).min((first + PURGED_TILES_AT_ONCE) * PARTITION_ROWS);
+            let check = async |tile| tree.leaves(tile).await.map_err(Stop::at(tile * PARTITION_ROWS));
+            join_all((first..end.div_ceil(PARTITION_ROWS)).map(check))
+                .await
+                .into_iter()
+                .try_for_each(|one| one.map(drop))?;
+            place.next = end;
             return Ok(Vec::new());
         }
         let leaves = self.purged_leaves.read(&self.scope, place.next..end).await?;

@@ -45,7 +45,8 @@ pub(super) async fn advance(system: &Scope, run: &mut Run<'_>, chain: &mut Chain
     }
     let Some(announced) = chain.deletion.filter(|_| chain.holds.is_empty()) else { return Ok(run.head.is_frozen) };
     let profile = tenants::profile(scope).await?;
-    let tenant = profile.as_ref().map_or_else(|| Tenant::new(scope.tenant().clone(), scope.now()), |one| one.value.clone());
+    let tenant =
+        profile.as_ref().map_or_else(|| Tenant::new(scope.tenant().clone(), scope.now()), |one| one.value.clone());
     if announced >= run.pinned.size() || (run.head.is_frozen && run.head.tip.size > run.pinned.size()) {
         run.await_checkpoint();
     } else if !authority::has_waited(run, announced).await? {
@@ -74,7 +75,10 @@ pub(super) async fn destroy(system: &Scope, scope: &Scope, statement: String, at
         let plain = Tenant::new(id.clone(), known.map_or(at, |known| known.created_at));
         let entry = Tenant { deleted_at: Some(at), deletion_statement: Some(statement.clone()), ..plain };
         let system = &log::found_system_log(system.clone()).await?;
-        Change::new(system, event.with("metadata", json!({"statement": statement}))).write(entry.register(system)?).commit().await?;
+        Change::new(system, event.with("metadata", json!({"statement": statement})))
+            .write(entry.register(system)?)
+            .commit()
+            .await?;
     }
     // A restore of the table brings back a head that takes events.
     let mut head = log::head_or_empty(scope).await?;
@@ -88,7 +92,10 @@ pub(super) async fn destroy(system: &Scope, scope: &Scope, statement: String, at
         let (mut keys, next) = scope.table().scan_keys(after).await?;
         keys.retain(|key| key.partition.starts_with(&scope.partition("")) && !kept.contains(key));
         scope.table().delete_many(keys).await?;
-        progress = Progress { ended_at: next.is_none().then(|| scope.now()), after: next.map(|key| (key.partition, key.sort)) };
+        progress = Progress {
+            ended_at: next.is_none().then(|| scope.now()),
+            after: next.map(|key| (key.partition, key.sort)),
+        };
         scope.put_document(COLLECTION, PROGRESS, &progress, Expect::Anything)?.save(scope).await?;
         if scope.out_of_time() {
             return Ok(false);

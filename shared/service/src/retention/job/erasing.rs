@@ -6,7 +6,13 @@
 use indelible_proof::{Timestamp, removal::RemovalKind::Erase};
 use serde_json::json;
 
-use super::{ChainState, Run, authority::Announcement, chain_state::OpenErasure, searching::{self, Skim}, stripping};
+use super::{
+    ChainState, Run,
+    authority::Announcement,
+    chain_state::OpenErasure,
+    searching::{self, Skim},
+    stripping,
+};
 use crate::{
     Error, Result,
     documents::{Document, Expect},

@@ -59,7 +59,9 @@ impl<'a> Pinned<'a> {
         if head.tip.size == self.size() && self.tree.leaf(last).await? == leaf_hash(&head.tip.hash.0) {
             return Ok(true);
         }
-        self.tree.holds(last, &log::read_at(self.scope, head, last).await?.map(|row| row.text).unwrap_or_default()).await
+        self.tree
+            .holds(last, &log::read_at(self.scope, head, last).await?.map(|row| row.text).unwrap_or_default())
+            .await
     }
 
     /// The start of a range that is not empty: each row hashed again, and found in the tree. The only positions left out

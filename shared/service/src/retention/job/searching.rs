@@ -26,7 +26,13 @@ const NOTE_OVERHEAD_BYTES: usize = 21 + 6 + 13 + 81 + 1 + 32;
 
 /// Searches on from `work.searched`, until `end`, the deadline, or `work.found` is as much as one note can name.
 /// False if it was the deadline.
-pub(super) async fn search(run: &mut Run<'_>, request: &ErasureRequest, skim: &Skim, work: &mut Work, end: u64) -> Result<bool> {
+pub(super) async fn search(
+    run: &mut Run<'_>,
+    request: &ErasureRequest,
+    skim: &Skim,
+    work: &mut Work,
+    end: u64,
+) -> Result<bool> {
     let (scope, selector) = (run.scope, Selector::of(request));
     work.searched = work.searched.max(run.head.state.purged);
     loop {
@@ -112,7 +118,8 @@ impl Skim {
 
     /// The first part of `wanted` that the selector must read.
     fn narrow(&self, selector: &Selector<'_>, wanted: Range<u64>) -> Range<u64> {
-        let known: Option<Vec<_>> = selector.needles.iter().map(|needle| self.mentions.get(stem(&needle[1..]))).collect();
+        let known: Option<Vec<_>> =
+            selector.needles.iter().map(|needle| self.mentions.get(stem(&needle[1..]))).collect();
         let Some(known) = known.filter(|known| !known.is_empty() && self.rows.contains(&wanted.start)) else {
             return wanted;
         };
