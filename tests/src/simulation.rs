@@ -124,12 +124,12 @@ pub async fn simulate(seed: u64) -> Tally {
 }
 
 /// A detail that only the event with this action has.
-fn name_in(action: &str) -> String {
+pub(crate) fn name_in(action: &str) -> String {
     format!("<name in {action}>")
 }
 
 /// One of the faults that can befall this call.
-fn fault_for(call: &Call, rng: &mut fastrand::Rng) -> Fault {
+pub(crate) fn fault_for(call: &Call, rng: &mut fastrand::Rng) -> Fault {
     let mut kinds = vec![Fault::Fail, Fault::LoseReply, Fault::LandLate(rng.usize(1..60)), Fault::Throttle];
     match call.operation.as_str() {
         "TransactWriteItems" => kinds.extend([Fault::Conflict, Fault::PartlyJudged(rng.usize(..10_000))]),

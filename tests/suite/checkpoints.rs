@@ -213,16 +213,18 @@ async fn old_checkpoints_verify_after_the_key_is_rotated() {
 }
 
 #[tokio::test]
-async fn an_idle_log_costs_two_reads_a_tick_and_is_pinned_again_daily() {
+async fn an_idle_log_costs_nothing_at_a_tick_and_is_pinned_again_daily() {
     let world = World::new().await;
     world.tenant("acme").await;
-    world.run_verifier().await;
-    world.clock.advance(Duration::from_mins(5));
+    for _ in 0..3 {
+        world.run_verifier().await;
+        world.clock.advance(Duration::from_mins(5));
+    }
     world.faults.take_calls();
     world.run_verifier().await;
     let own: Vec<_> =
         world.faults.take_calls().into_iter().filter(|call| call.mentions("acme")).map(|call| call.operation).collect();
-    assert_eq!(own, ["GetItem", "GetItem"]);
+    assert_eq!(own, [""; 0]);
     for _ in 0..72 {
         world.clock.advance(Duration::from_hours(1));
         world.run_verifier().await;

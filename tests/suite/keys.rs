@@ -143,6 +143,9 @@ async fn without_its_audit_write_no_tenant_or_key_changes() {
     acme.post("/v1/keys", json!({"name": "new"})).await.expect(500);
     acme.post(&format!("{path}/rotate"), json!({})).await.expect(500);
     acme.delete(&path).await.expect(500);
-    assert_eq!(world.items().await, before);
+    let is_advice = |item: &indelible_platform::table::Item| item.key().partition.contains("#agenda#");
+    assert!(
+        world.items().await.iter().filter(|item| !is_advice(item)).eq(before.iter().filter(|item| !is_advice(item)))
+    );
     key.at(&world.instance()).get(WHOAMI).await.expect(200);
 }

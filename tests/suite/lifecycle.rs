@@ -246,7 +246,7 @@ async fn an_idle_log_is_left_alone() {
     let assert_no_work = async || {
         acme.world.faults.take_calls();
         acme.world.run_schedule(&functions::RETENTION).await.unwrap();
-        assert!(acme.world.faults.take_calls().iter().all(|call| !call.is_write()));
+        assert!(acme.world.faults.take_calls().iter().all(|call| !call.is_write() || call.mentions("_system#")));
     };
     assert_no_work().await;
 

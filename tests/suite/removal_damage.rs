@@ -142,3 +142,19 @@ async fn a_record_that_cannot_be_read_is_named_by_searches_and_by_an_erasure() {
     acme.after_days(8).await;
     assert_failed(&acme.erasure(&erasure).await, "seq 1)");
 }
+
+#[tokio::test]
+async fn a_destroyed_tile_of_purged_events_is_a_finding() {
+    let acme = Acme::new().await;
+    acme.purge_automatically().await;
+    acme.api.fill(600).await;
+    acme.after_days(101).await;
+    acme.after_days(8).await;
+    assert!(acme.boundaries().await.1 > 600);
+    acme.assert_sound().await;
+
+    let (second, tile) =
+        acme.world.data.under("tiles/acme/").into_iter().find(|(key, _)| key.ends_with("/0/001")).unwrap();
+    acme.world.data.overwrite(&second, Some(vec![0; tile.len()].into()));
+    acme.assert_fails("checkpoint", 256).await;
+}

@@ -60,6 +60,10 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("GET /v1/tenants", ROOT, 200, ""),
     ("GET /v1/tenants/{id}", ROOT, 200, ""),
     ("PATCH /v1/tenants/{id}", ROOT, 200, r#"{"name": "n"}"#),
+    ("DELETE /v1/tenants/{id}", ROOT, 202, ""),
+    ("DELETE /v1/tenants/{id}/deletion", ROOT, 200, ""),
+    ("GET /v1/logs", ROOT, 200, ""),
+    ("GET /v1/deployment", ROOT, 200, ""),
     ("POST /v1/keys", ADMINS, 201, r#"{"name": "k"}"#),
     ("GET /v1/keys", ADMINS, 200, ""),
     ("DELETE /v1/keys/{id}", ADMINS, 200, ""),
@@ -100,6 +104,7 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("GET /v1/audit/events/{id}/proof", READERS, 200, ""),
     ("GET /v1/audit/consistency?old_size=1", READERS, 200, ""),
     ("POST /v1/audit/epochs", ROOT, 409, r#"{"reason": "nothing is broken"}"#),
+    ("POST /v1/audit/epochs/{epoch}/events", ROOT, 404, ""),
     ("GET /v1/audit/pinning", ADMINS, 200, ""),
     ("PUT /v1/audit/pinning", ADMINS, 200, r#"{"destination": null}"#),
 
@@ -116,6 +121,7 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("DELETE /v1/audit/forwarders/{id}", ADMINS, 200, ""),
 
     ("POST /v1/audit/exports", READERS, 202, ""),
+    ("GET /v1/audit/exports", READERS, 200, ""),
     ("GET /v1/audit/exports/{id}", READERS, 200, ""),
     // Only the link's own token opens it: no key does.
     ("GET /v1/audit/exports/{id}/download?token=forged", PUBLIC, 401, ""),
@@ -189,7 +195,7 @@ impl Walk {
         self.count += 1;
         let text = text.replace("{tenant}", if who == Neighbour { "other" } else { "acme" });
         let text = text.replace("{n}", &self.count.to_string()).replace("{receiver}", &self.receiver);
-        text.replace("{project}", "payroll").replace("{letter_id}", "none")
+        text.replace("{project}", "payroll").replace("{letter_id}", "none").replace("{epoch}", "2")
     }
 
     /// Something of `acme`'s, which is the caller's own if they can make it in the project `payroll`.

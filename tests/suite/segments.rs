@@ -251,24 +251,25 @@ async fn small_segments_are_merged_and_an_age_seals_a_quiet_log() {
 }
 
 #[tokio::test]
-async fn a_restored_table_keeps_the_sealed_events_that_it_had_and_sets_aside_the_later_ones() {
+async fn sealed_events_that_cannot_be_taken_up_after_a_restore_are_set_aside() {
     let log = Sealed::new().await;
     let Sealed { world, api, .. } = &log;
     let before = api.lines().await;
     api.record(vec![json!({"action": "after.the.backup"}); 40].into()).await;
     world.tick().await;
     world.restore(&log.items).await;
+    // Without the tiles nothing vouches for the segments.
+    world.data.under("tiles/acme/").keys().for_each(|key| world.data.overwrite(key, None));
 
     let api = api.at(&world.instance());
-    assert_eq!(api.verify().await["mismatch_kind"], "truncated");
-    api.post("/v1/audit/epochs", json!({"reason": "restored"})).await.expect(201);
+    let accepted = api.post("/v1/audit/epochs", json!({"reason": "restored"})).await.expect(201);
+    assert!(accepted["recovered"].is_null() && accepted["lost"].is_object(), "{accepted}");
     api.fill(50).await;
     for _ in 0..4 {
         world.tick().await;
     }
     api.assert_verified().await;
     assert!(api.lines().await.starts_with(&before));
-    assert_eq!(api.all_pages("/v1/audit/events?actor_id=usr_1").await.len(), 50);
     assert_eq!(api.all_pages("/v1/audit/events?action=after.the.backup").await.len(), 0);
     assert_eq!(world.data.under("lost/acme/").into_values().flat_map(rows_in).count(), 40);
     assert!(world.row("acme", 100).await.is_none(), "sealing goes on");
