@@ -1,0 +1,12 @@
+export type * as api from "./api.js";
+export type { BufferOptions, Stats } from "./background.js";
+export { BestEffort, Retrievals } from "./best-effort.js";
+export { Client, type ClientOptions, type Page, type Recorded } from "./client.js";
+export { auditContext, currentContext, type ContextOptions } from "./context.js";
+export * from "./errors.js";
+export type * from "./event.js";
+export { Outbox, type Queryable } from "./outbox.js";
+export type { Retry } from "./retry.js";
+export { Watch } from "./testing.js";
+export { segment, type Query } from "./transport.js";
+export { checkSequence, verifyWebhook, type Delivery, type Sequence, type WebhookOptions } from "./webhook.js";

@@ -1,0 +1,1097 @@
+# Generated from docs/openapi.json by clients/generate_types.py. Do not edit.
+# ruff: noqa
+# fmt: off
+from __future__ import annotations
+
+import typing as t
+
+Activity = t.TypedDict('Activity', {
+    'bucket_seconds': 'int',
+    # Oldest first, empty ones included.
+    'buckets': 'list[ActivityBucket]',
+    # False if time ran out. The newest events are counted first.
+    'complete': 'bool',
+    # When incomplete: every event later than this is counted.
+    'counted_after': 't.NotRequired[str | None]',
+    # The filter's, or else the second of the oldest event counted.
+    'from': 'str',
+    # The filter's, or else the second after the newest event counted.
+    'to': 'str',
+    # Present if the count met damage. Verify the log.
+    'unreadable': 't.NotRequired[list[Unreadable]]',
+})
+
+class ActivityBucket(t.TypedDict):
+    count: int
+    start: str
+
+# What may be shown of a key.
+class ApiKey(t.TypedDict):
+    created_at: str
+    expires_at: t.NotRequired[str | None]
+    groups: list[str]
+    id: str
+    labels: dict[str, str]
+    name: str
+    # Held besides those of the role.
+    permissions: list[Permission]
+    revoked_at: t.NotRequired[str | None]
+    role: t.NotRequired[Role | None]
+    rotated_at: t.NotRequired[str | None]
+    # It serves every tenant, naming each in `X-Tenant`.
+    service: bool
+    user_id: t.NotRequired[str | None]
+
+# A break that the operator accepted.
+class Break(t.TypedDict):
+    at: str
+    # The first position that may differ from the epoch before.
+    break_seq: int
+    # The epoch that began with it.
+    epoch: int
+    # The last checkpoint of the epoch before.
+    last_checkpoint: t.NotRequired[str | None]
+    # What was taken to be purged then, even if the purge's event was among the damage.
+    purged_before: t.NotRequired[int]
+    reason: str
+    # The position of its `indelible.log.restarted` event.
+    restart_seq: int
+
+Breaker: t.TypeAlias = 't.Literal["closed"] | t.Literal["open"] | t.Literal["half_open"]'
+
+Cadence: t.TypeAlias = 't.Literal["hourly"] | t.Literal["daily"] | t.Literal["weekly"]'
+
+class ConsistencyProof(t.TypedDict):
+    # In base64.
+    hashes: list[str]
+
+class DeadLetter(t.TypedDict):
+    created_at: str
+    error: str
+    first_seq: int
+    id: str
+    last_seq: int
+    # Where the envelope was put in the service's data bucket. Erasure or purge of any event in it deletes it.
+    object_key: t.NotRequired[str | None]
+    reason: DeadLetterReason
+    resolved_at: t.NotRequired[str | None]
+    state: DeadLetterState
+
+DeadLetterReason: t.TypeAlias = 't.Literal["undeliverable"] | t.Literal["refused"] | t.Literal["missing"]'
+
+DeadLetterState: t.TypeAlias = 't.Literal["open"] | t.Literal["resolved"]'
+
+class Delivery(t.TypedDict):
+    at: str
+    # This one, and the failures in a row before it.
+    attempts: int
+    error: t.NotRequired[str | None]
+    events: int
+    first_seq: int
+    last_seq: int
+    outcome: DeliveryOutcome
+    purpose: DeliveryPurpose
+    # The receiver's HTTP status, if it answered.
+    status: t.NotRequired[int | None]
+    took_ms: int
+
+DeliveryOutcome: t.TypeAlias = 't.Literal["delivered"] | t.Literal["refused"] | t.Literal["failed"]'
+
+DeliveryPurpose: t.TypeAlias = 't.Literal["live"] | t.Literal["replay"] | t.Literal["test"]'
+
+# Amazon S3, through a role that demands the tenant's external id.
+class Destination1(t.TypedDict):
+    bucket: str
+    prefix: t.NotRequired[str]
+    # The deployment's own by default.
+    region: t.NotRequired[str | None]
+    # May be left out for a bucket that the operator has assigned to the tenant.
+    role_arn: t.NotRequired[str | None]
+    type: t.Literal["s3"]
+
+# Any store that takes S3's signed requests, such as Google Cloud Storage.
+class Destination2(t.TypedDict):
+    access_key_id: str
+    bucket: str
+    endpoint: str
+    prefix: t.NotRequired[str]
+    region: t.NotRequired[str | None]
+    secret_access_key: str
+    type: t.Literal["s3_compatible"]
+
+class Destination3(t.TypedDict):
+    container_sas_url: str
+    prefix: t.NotRequired[str]
+    type: t.Literal["azure_blob"]
+
+# Where a tenant wants objects written. It holds credentials: store and show only its [`SealedDestination`].
+Destination: t.TypeAlias = 'Destination1 | Destination2 | Destination3'
+
+class Erasure(t.TypedDict):
+    # The legal holds that it waits for.
+    blocked_by: t.NotRequired[list[str]]
+    ended_at: t.NotRequired[str | None]
+    # Why it failed.
+    error: t.NotRequired[str | None]
+    # How many events it names, once all are found and announced.
+    events: t.NotRequired[int | None]
+    id: str
+    # It can be cancelled at least until then.
+    not_before: str
+    request: t.NotRequired[ErasureRequest | None]
+    requested_at: str
+    requested_by: str
+    state: ErasureState
+
+# An event is erased if any of the selectors names it.
+class ErasureRequest(t.TypedDict):
+    actor_id: t.NotRequired[str | None]
+    ids: t.NotRequired[list[str]]
+    reason: str
+    # Matches `target.id`, and the `id` of any entry of `related`.
+    target_id: t.NotRequired[str | None]
+
+ErasureState: t.TypeAlias = 't.Literal["scheduled"] | t.Literal["completed"] | t.Literal["cancelled"] | t.Literal["failed"]'
+
+# An event must pass every filter that is given.
+EventFilter = t.TypedDict('EventFilter', {
+    # Any one of these actions.
+    'action': 't.NotRequired[list[str]]',
+    # Actions that start with this.
+    'action_prefix': 't.NotRequired[str | None]',
+    # `actor.email`, in any letter case.
+    'actor_email': 't.NotRequired[str | None]',
+    'actor_id': 't.NotRequired[str | None]',
+    # `auth`, `security`, `data`, `org` or `api`.
+    'category': 't.NotRequired[str | None]',
+    # None of these actions.
+    'exclude_action': 't.NotRequired[list[str]]',
+    # None of these actors.
+    'exclude_actor_id': 't.NotRequired[list[str]]',
+    # From none of these addresses or ranges.
+    'exclude_ip': 't.NotRequired[list[str]]',
+    # The source's own id for the event.
+    'external_id': 't.NotRequired[str | None]',
+    # The earliest `occurred_at`, inclusive.
+    'from': 't.NotRequired[str | None]',
+    # This id as the actor, the target or any of `related`.
+    'involves': 't.NotRequired[str | None]',
+    # `context.ip`: one address, or a range in CIDR notation.
+    'ip': 't.NotRequired[str | None]',
+    # `success` or `failure`.
+    'outcome': 't.NotRequired[str | None]',
+    # One of a logged retrieval's `logging.matched_policies`.
+    'policy_id': 't.NotRequired[str | None]',
+    'project': 't.NotRequired[str | None]',
+    # Text that some value of the event contains, in any letter case.
+    'q': 't.NotRequired[str | None]',
+    # The earliest `recorded_at`, inclusive.
+    'recorded_from': 't.NotRequired[str | None]',
+    # The latest `recorded_at`, exclusive.
+    'recorded_to': 't.NotRequired[str | None]',
+    # `context.request_id`.
+    'request_id': 't.NotRequired[str | None]',
+    # One of a logged retrieval's `spaces`.
+    'space_id': 't.NotRequired[str | None]',
+    'target_id': 't.NotRequired[str | None]',
+    'target_type': 't.NotRequired[str | None]',
+    # The latest `occurred_at`, exclusive.
+    'to': 't.NotRequired[str | None]',
+    # Words that the event's values must all contain, in any order and letter case. Quotes keep a phrase together.
+    'words': 't.NotRequired[str | None]',
+})
+
+class EventPage(t.TypedDict):
+    # In chain order, when the page should have begun earlier: events below this position are archived or purged,
+    # and the page begins here. `include_archived` reaches the archived ones.
+    archived_before: t.NotRequired[int | None]
+    data: list[dict[str, t.Any]]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+    # On a page that was cut short: the `occurred_at` that the search has reached.
+    searched_to: t.NotRequired[str | None]
+    # Present if the search met damage. Verify the log.
+    unreadable: t.NotRequired[list[Unreadable]]
+
+EventQuery = t.TypedDict('EventQuery', {
+    # Any one of these actions.
+    'action': 't.NotRequired[list[str]]',
+    # Actions that start with this.
+    'action_prefix': 't.NotRequired[str]',
+    # `actor.email`, in any letter case.
+    'actor_email': 't.NotRequired[str]',
+    'actor_id': 't.NotRequired[str]',
+    # `auth`, `security`, `data`, `org` or `api`.
+    'category': 't.NotRequired[str]',
+    'cursor': 't.NotRequired[str]',
+    # None of these actions.
+    'exclude_action': 't.NotRequired[list[str]]',
+    # None of these actors.
+    'exclude_actor_id': 't.NotRequired[list[str]]',
+    # From none of these addresses or ranges.
+    'exclude_ip': 't.NotRequired[list[str]]',
+    # The source's own id for the event.
+    'external_id': 't.NotRequired[str]',
+    # The earliest `occurred_at`, inclusive.
+    'from': 't.NotRequired[str]',
+    # Read in chain order from this position instead.
+    'from_seq': 't.NotRequired[int]',
+    # Also read archived events. It needs the permission `export:create`.
+    'include_archived': 't.NotRequired[bool]',
+    # This id as the actor, the target or any of `related`.
+    'involves': 't.NotRequired[str]',
+    # `context.ip`: one address, or a range in CIDR notation.
+    'ip': 't.NotRequired[str]',
+    'limit': 't.NotRequired[int]',
+    # By `occurred_at`, then `seq`. The default is `desc`, the newest first.
+    'order': 't.NotRequired[t.Literal["asc"] | t.Literal["desc"]]',
+    # `success` or `failure`.
+    'outcome': 't.NotRequired[str]',
+    # One of a logged retrieval's `logging.matched_policies`.
+    'policy_id': 't.NotRequired[str]',
+    'project': 't.NotRequired[str]',
+    # Text that some value of the event contains, in any letter case.
+    'q': 't.NotRequired[str]',
+    # The earliest `recorded_at`, inclusive.
+    'recorded_from': 't.NotRequired[str]',
+    # The latest `recorded_at`, exclusive.
+    'recorded_to': 't.NotRequired[str]',
+    # `context.request_id`.
+    'request_id': 't.NotRequired[str]',
+    # One of a logged retrieval's `spaces`.
+    'space_id': 't.NotRequired[str]',
+    'target_id': 't.NotRequired[str]',
+    'target_type': 't.NotRequired[str]',
+    # The latest `occurred_at`, exclusive.
+    'to': 't.NotRequired[str]',
+    # Words that the event's values must all contain, in any order and letter case. Quotes keep a phrase together.
+    'words': 't.NotRequired[str]',
+})
+
+class Export(t.TypedDict):
+    created_at: str
+    created_by: str
+    # Files go into a folder named by the export's id, under the prefix.
+    destination: t.NotRequired[dict[str, t.Any] | None]
+    # Written so far.
+    events: int
+    expires_at: t.NotRequired[str | None]
+    # Of a completed export: those of `limit` parts, and on the last page the checkpoint, manifest and signature.
+    files: list[ExportFile]
+    filter: t.NotRequired[EventFilter]
+    format: str
+    from_seq: int
+    id: str
+    next_cursor: t.NotRequired[str | None]
+    # How far it has come.
+    next_seq: int
+    # Why it failed, or why its files are gone.
+    reason: t.NotRequired[str | None]
+    state: ExportState
+    # Once it runs, the last position that it covers.
+    to_seq: t.NotRequired[int | None]
+
+class ExportFile(t.TypedDict):
+    bytes: int
+    name: str
+    sha256: str
+    # Works for 15 minutes, without a key. Absent for files delivered to a destination.
+    url: t.NotRequired[str | None]
+
+ExportState: t.TypeAlias = 't.Literal["scheduled"] | t.Literal["running"] | t.Literal["completed"] | t.Literal["cancelled"] | t.Literal["failed"] | t.Literal["expired"]'
+
+class ExternalId(t.TypedDict):
+    external_id: str
+
+class FacetValue(t.TypedDict):
+    count: int
+    # An actor's latest name; else the value.
+    display_name: str
+    value: str
+
+# Each list has its largest counts first.
+class Facets(t.TypedDict):
+    actions: list[FacetValue]
+    actors: list[FacetValue]
+    categories: list[FacetValue]
+    # Whether the counts are those of the active log as it is now.
+    caught_up: bool
+    projects: list[FacetValue]
+    # The lists that have more values than are shown.
+    truncated: list[str]
+
+# An error or a warning about one field.
+class FieldError(t.TypedDict):
+    # Empty when no one field is at fault.
+    field: str
+    # The event's place in the request, from 0.
+    index: t.NotRequired[int | None]
+    message: str
+
+# A mismatch that the verifier has recorded. It stands until the operator starts a new epoch.
+class Finding(t.TypedDict):
+    # As the row at that place gives it, if there is one.
+    event_id: t.NotRequired[str | None]
+    found_at: str
+    # `hash`, `prev_hash_pointer`, `missing`, `truncated`, `checkpoint`, `index` or `unauthorized_removal`.
+    kind: str
+    reason: str
+    seq: int
+
+# A new forwarder, or the changes to one. Empty text, `[]` or `{}` clears a field.
+class ForwarderInput(t.TypedDict):
+    # For Splunk: wait for indexer acknowledgement.
+    acknowledge: t.NotRequired[bool | None]
+    batch_size: t.NotRequired[int | None]
+    # PEM certificates to trust in place of the system's. A change needs `secret` and `headers` again.
+    ca: t.NotRequired[str | None]
+    # The least time between runs; 0 delivers at once.
+    cadence_seconds: t.NotRequired[int | None]
+    categories: t.NotRequired[list[str] | None]
+    destination: t.NotRequired[Destination | None]
+    enabled: t.NotRequired[bool | None]
+    # Where delivery starts, or goes on. A new forwarder starts at its own creation.
+    from_seq: t.NotRequired[int | None]
+    # How long a webhook's former secret goes on signing: a day by default, at most 7.
+    grace_seconds: t.NotRequired[int | None]
+    headers: t.NotRequired[dict[str, str] | None]
+    # For Splunk.
+    index: t.NotRequired[str | None]
+    kind: t.NotRequired[ForwarderKind | None]
+    name: t.NotRequired[str | None]
+    # Splunk's token, Datadog's API key, or a webhook's `whsec_` secret.
+    secret: t.NotRequired[str | None]
+    # For Datadog.
+    service: t.NotRequired[str | None]
+    # For Datadog, in place of `url`; `datadoghq.com` by default.
+    site: t.NotRequired[str | None]
+    # For Splunk.
+    sourcetype: t.NotRequired[str | None]
+    # For Datadog.
+    tags: t.NotRequired[list[str] | None]
+    timeout_seconds: t.NotRequired[int | None]
+    # A change needs `secret` and `headers` again.
+    url: t.NotRequired[str | None]
+
+ForwarderKind: t.TypeAlias = 't.Literal["splunk"] | t.Literal["datadog"] | t.Literal["webhook"] | t.Literal["s3"]'
+
+class ForwarderReplay(t.TypedDict):
+    dead_letter: t.NotRequired[str | None]
+    from_seq: int
+    # Replays are done in the order of their numbers.
+    number: int
+    # Inclusive.
+    to_seq: int
+
+# All that is safe to show and to audit.
+class ForwarderSettings(t.TypedDict):
+    acknowledge: t.NotRequired[bool]
+    batch_size: int
+    cadence_seconds: int
+    # Empty means all.
+    categories: list[str]
+    created_at: str
+    # When the address, secret, headers or CA were last given.
+    credentials_set_at: str
+    destination: t.NotRequired[dict[str, t.Any] | None]
+    enabled: bool
+    has_ca: bool
+    header_names: list[str]
+    id: str
+    index: t.NotRequired[str | None]
+    kind: ForwarderKind
+    name: str
+    service: t.NotRequired[str | None]
+    sourcetype: t.NotRequired[str | None]
+    tags: t.NotRequired[list[str]]
+    timeout_seconds: int
+    # Without its query, which may hold a token.
+    url: t.NotRequired[str | None]
+
+class ForwarderStatus(t.TypedDict):
+    acknowledge: t.NotRequired[bool]
+    batch_size: int
+    breaker: Breaker
+    cadence_seconds: int
+    # Empty means all.
+    categories: list[str]
+    created_at: str
+    # When the address, secret, headers or CA were last given.
+    credentials_set_at: str
+    destination: t.NotRequired[dict[str, t.Any] | None]
+    enabled: bool
+    has_ca: bool
+    header_names: list[str]
+    id: str
+    index: t.NotRequired[str | None]
+    kind: ForwarderKind
+    # Events recorded from `next_seq` on.
+    lag: int
+    last_delivered_at: t.NotRequired[str | None]
+    # Null once a delivery succeeds.
+    last_error: t.NotRequired[str | None]
+    last_error_at: t.NotRequired[str | None]
+    name: str
+    next_seq: int
+    # Those that have not ended.
+    replays: list[ForwarderReplay]
+    service: t.NotRequired[str | None]
+    sourcetype: t.NotRequired[str | None]
+    tags: t.NotRequired[list[str]]
+    timeout_seconds: int
+    # Without its query, which may hold a token.
+    url: t.NotRequired[str | None]
+    # The end of a retry's wait, a cooldown or a cadence.
+    waiting_until: t.NotRequired[str | None]
+
+class GoodMemNewPolicy(t.TypedDict):
+    # Epoch milliseconds, or RFC 3339.
+    activeFrom: t.NotRequired[t.Any]
+    activeUntil: t.NotRequired[t.Any]
+    # As the service's own, in camelCase.
+    condition: dict[str, t.Any]
+    description: t.NotRequired[str | None]
+    displayName: str
+    labels: t.NotRequired[dict[str, str] | None]
+    # A UUID.
+    policyId: t.NotRequired[str | None]
+
+class Grant(t.TypedDict):
+    created_at: str
+    created_by: str
+    id: str
+    principal_id: str
+    principal_type: PrincipalType
+    project: str
+    role: Role
+
+Hold = t.TypedDict('Hold', {
+    'created_at': 'str',
+    'created_by': 'str',
+    # It covers the events recorded at or after this time; without one, every event.
+    'from': 't.NotRequired[str | None]',
+    'id': 'str',
+    'reason': 'str',
+})
+
+class Identity(t.TypedDict):
+    expires_at: t.NotRequired[str | None]
+    id: str
+    kind: PrincipalKind
+    name: str
+    # Held across the tenant.
+    permissions: list[Permission]
+    # Held in single projects.
+    projects: t.NotRequired[dict[str, list[Permission]] | None]
+    tenant: t.NotRequired[str | None]
+
+class InclusionProof(t.TypedDict):
+    checkpoint: str
+    # In base64, from the leaf upward.
+    hashes: list[str]
+    index: int
+    # The event's canonical JSON, which makes this reply a proof that stands alone.
+    record: str
+
+class KeyWithSecret(t.TypedDict):
+    created_at: str
+    expires_at: t.NotRequired[str | None]
+    groups: list[str]
+    id: str
+    labels: dict[str, str]
+    name: str
+    # Held besides those of the role.
+    permissions: list[Permission]
+    revoked_at: t.NotRequired[str | None]
+    role: t.NotRequired[Role | None]
+    rotated_at: t.NotRequired[str | None]
+    # Shown this once.
+    secret: str
+    # It serves every tenant, naming each in `X-Tenant`.
+    service: bool
+    user_id: t.NotRequired[str | None]
+
+# What may be shown of a key.
+class ListApiKeyDataItem(t.TypedDict):
+    created_at: str
+    expires_at: t.NotRequired[str | None]
+    groups: list[str]
+    id: str
+    labels: dict[str, str]
+    name: str
+    # Held besides those of the role.
+    permissions: list[Permission]
+    revoked_at: t.NotRequired[str | None]
+    role: t.NotRequired[Role | None]
+    rotated_at: t.NotRequired[str | None]
+    # It serves every tenant, naming each in `X-Tenant`.
+    service: bool
+    user_id: t.NotRequired[str | None]
+
+class ListApiKey(t.TypedDict):
+    data: list[ListApiKeyDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListDeadLetterDataItem(t.TypedDict):
+    created_at: str
+    error: str
+    first_seq: int
+    id: str
+    last_seq: int
+    # Where the envelope was put in the service's data bucket. Erasure or purge of any event in it deletes it.
+    object_key: t.NotRequired[str | None]
+    reason: DeadLetterReason
+    resolved_at: t.NotRequired[str | None]
+    state: DeadLetterState
+
+class ListDeadLetter(t.TypedDict):
+    data: list[ListDeadLetterDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListDeliveryDataItem(t.TypedDict):
+    at: str
+    # This one, and the failures in a row before it.
+    attempts: int
+    error: t.NotRequired[str | None]
+    events: int
+    first_seq: int
+    last_seq: int
+    outcome: DeliveryOutcome
+    purpose: DeliveryPurpose
+    # The receiver's HTTP status, if it answered.
+    status: t.NotRequired[int | None]
+    took_ms: int
+
+class ListDelivery(t.TypedDict):
+    data: list[ListDeliveryDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListErasureDataItem(t.TypedDict):
+    # The legal holds that it waits for.
+    blocked_by: t.NotRequired[list[str]]
+    ended_at: t.NotRequired[str | None]
+    # Why it failed.
+    error: t.NotRequired[str | None]
+    # How many events it names, once all are found and announced.
+    events: t.NotRequired[int | None]
+    id: str
+    # It can be cancelled at least until then.
+    not_before: str
+    request: t.NotRequired[ErasureRequest | None]
+    requested_at: str
+    requested_by: str
+    state: ErasureState
+
+class ListErasure(t.TypedDict):
+    data: list[ListErasureDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListForwarderStatusDataItem(t.TypedDict):
+    acknowledge: t.NotRequired[bool]
+    batch_size: int
+    breaker: Breaker
+    cadence_seconds: int
+    # Empty means all.
+    categories: list[str]
+    created_at: str
+    # When the address, secret, headers or CA were last given.
+    credentials_set_at: str
+    destination: t.NotRequired[dict[str, t.Any] | None]
+    enabled: bool
+    has_ca: bool
+    header_names: list[str]
+    id: str
+    index: t.NotRequired[str | None]
+    kind: ForwarderKind
+    # Events recorded from `next_seq` on.
+    lag: int
+    last_delivered_at: t.NotRequired[str | None]
+    # Null once a delivery succeeds.
+    last_error: t.NotRequired[str | None]
+    last_error_at: t.NotRequired[str | None]
+    name: str
+    next_seq: int
+    # Those that have not ended.
+    replays: list[ForwarderReplay]
+    service: t.NotRequired[str | None]
+    sourcetype: t.NotRequired[str | None]
+    tags: t.NotRequired[list[str]]
+    timeout_seconds: int
+    # Without its query, which may hold a token.
+    url: t.NotRequired[str | None]
+    # The end of a retry's wait, a cooldown or a cadence.
+    waiting_until: t.NotRequired[str | None]
+
+class ListForwarderStatus(t.TypedDict):
+    data: list[ListForwarderStatusDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListGrantDataItem(t.TypedDict):
+    created_at: str
+    created_by: str
+    id: str
+    principal_id: str
+    principal_type: PrincipalType
+    project: str
+    role: Role
+
+class ListGrant(t.TypedDict):
+    data: list[ListGrantDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+ListHoldDataItem = t.TypedDict('ListHoldDataItem', {
+    'created_at': 'str',
+    'created_by': 'str',
+    # It covers the events recorded at or after this time; without one, every event.
+    'from': 't.NotRequired[str | None]',
+    'id': 'str',
+    'reason': 'str',
+})
+
+class ListHold(t.TypedDict):
+    data: list[ListHoldDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListPinDataItem(t.TypedDict):
+    # The `recorded_at` of the last event covered.
+    as_of: str
+    # The signed note.
+    checkpoint: str
+    epoch: int
+    origin: str
+    pinned_at: str
+    # In base64.
+    root: str
+    size: int
+
+class ListPin(t.TypedDict):
+    data: list[ListPinDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListPolicyStatusDataItem(t.TypedDict):
+    # Inclusive.
+    active_from: str
+    # Exclusive.
+    active_until: t.NotRequired[str | None]
+    condition: PolicyCondition
+    created_at: str
+    created_by: str
+    currently_active: bool
+    delete_reason: t.NotRequired[str | None]
+    deleted_at: t.NotRequired[str | None]
+    deleted_by: t.NotRequired[str | None]
+    description: t.NotRequired[str | None]
+    display_name: str
+    id: str
+    labels: dict[str, str]
+
+class ListPolicyStatus(t.TypedDict):
+    data: list[ListPolicyStatusDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListPublicKeyDataItem(t.TypedDict):
+    # `checkpoint`, `removal` or `manifest`.
+    purpose: str
+    verifier_key: str
+
+class ListPublicKey(t.TypedDict):
+    data: list[ListPublicKeyDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListRecord(t.TypedDict):
+    data: list[dict[str, t.Any]]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class ListTenantDataItem(t.TypedDict):
+    created_at: str
+    id: str
+    # Release 0.1 spread its indexes over this many shards. It is still kept, and does nothing.
+    index_shards: int
+    name: str
+    # The operator's own word for it. `starter` shortens the default retention.
+    plan: str
+
+class ListTenant(t.TypedDict):
+    data: list[ListTenantDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
+class LiveSegments(t.TypedDict):
+    # Where each segment is. No two hold the same event, and a merge or a removal deletes those that it replaces.
+    files: list[str]
+    # Whether the files hold all that was asked for. If not, the work has begun: ask again.
+    is_sealed: bool
+    # Rows below this position are purged, and about to leave the files.
+    purged_before: int
+
+# Where the log ends now. Nothing has signed or checked it.
+class LogHead(t.TypedDict):
+    # Present while archived events are kept. All of them were recorded before this time.
+    archived_until: t.NotRequired[str | None]
+    hash: str
+    recorded_at: str
+    size: int
+
+class LogStatus(t.TypedDict):
+    checkpoint: t.NotRequired[Pin | None]
+    epoch: int
+    finding: t.NotRequired[Finding | None]
+    # Every row has been hashed again since then.
+    last_full_check_at: t.NotRequired[str | None]
+    restarts: list[Break]
+    size: int
+
+class LoggedRetrieval(t.TypedDict):
+    idempotency_key: t.NotRequired[str | None]
+    logged: bool
+    matched_policies: list[MatchedPolicy]
+    receipts: t.NotRequired[list[Receipt] | None]
+    source: LoggingSource
+    warnings: list[FieldError]
+
+# Why a retrieval is logged.
+class LoggingDecision(t.TypedDict):
+    matched_policies: list[MatchedPolicy]
+    source: LoggingSource
+
+LoggingSource: t.TypeAlias = 't.Literal["CALLER_OPT_IN"] | t.Literal["POLICY"] | t.Literal["CALLER_OPT_IN_AND_POLICY"]'
+
+class MatchedPolicy(t.TypedDict):
+    display_name: t.NotRequired[str | None]
+    id: str
+
+# A place at which a log is not what it should be.
+class Mismatch(t.TypedDict):
+    # As the row at that place gives it, if there is one.
+    event_id: t.NotRequired[str | None]
+    # `hash`, `prev_hash_pointer`, `missing`, `truncated`, `checkpoint`, `index` or `unauthorized_removal`.
+    kind: str
+    reason: str
+    seq: int
+
+class NewEpoch(t.TypedDict):
+    # Why the break is accepted. Everybody who verifies the log sees it.
+    reason: str
+
+NewExport = t.TypedDict('NewExport', {
+    # Any one of these actions.
+    'action': 't.NotRequired[list[str]]',
+    # Actions that start with this.
+    'action_prefix': 't.NotRequired[str | None]',
+    # `actor.email`, in any letter case.
+    'actor_email': 't.NotRequired[str | None]',
+    'actor_id': 't.NotRequired[str | None]',
+    # `auth`, `security`, `data`, `org` or `api`.
+    'category': 't.NotRequired[str | None]',
+    'destination': 't.NotRequired[Destination | None]',
+    # None of these actions.
+    'exclude_action': 't.NotRequired[list[str]]',
+    # None of these actors.
+    'exclude_actor_id': 't.NotRequired[list[str]]',
+    # From none of these addresses or ranges.
+    'exclude_ip': 't.NotRequired[list[str]]',
+    # The source's own id for the event.
+    'external_id': 't.NotRequired[str | None]',
+    # `ndjson`, the default, `csv` or `parquet`. Only NDJSON can be verified.
+    'format': 't.NotRequired[str]',
+    # The earliest `occurred_at`, inclusive.
+    'from': 't.NotRequired[str | None]',
+    # Inclusive.
+    'from_seq': 't.NotRequired[int | None]',
+    # Accepted, so that a search's parameters can be passed on. An export always includes archived events.
+    'include_archived': 't.NotRequired[bool | None]',
+    # This id as the actor, the target or any of `related`.
+    'involves': 't.NotRequired[str | None]',
+    # `context.ip`: one address, or a range in CIDR notation.
+    'ip': 't.NotRequired[str | None]',
+    # `success` or `failure`.
+    'outcome': 't.NotRequired[str | None]',
+    # One of a logged retrieval's `logging.matched_policies`.
+    'policy_id': 't.NotRequired[str | None]',
+    'project': 't.NotRequired[str | None]',
+    # Text that some value of the event contains, in any letter case.
+    'q': 't.NotRequired[str | None]',
+    # The earliest `recorded_at`, inclusive.
+    'recorded_from': 't.NotRequired[str | None]',
+    # The latest `recorded_at`, exclusive.
+    'recorded_to': 't.NotRequired[str | None]',
+    # `context.request_id`.
+    'request_id': 't.NotRequired[str | None]',
+    # One of a logged retrieval's `spaces`.
+    'space_id': 't.NotRequired[str | None]',
+    'target_id': 't.NotRequired[str | None]',
+    'target_type': 't.NotRequired[str | None]',
+    # The latest `occurred_at`, exclusive.
+    'to': 't.NotRequired[str | None]',
+    # Inclusive.
+    'to_seq': 't.NotRequired[int | None]',
+    # Words that the event's values must all contain, in any order and letter case. Quotes keep a phrase together.
+    'words': 't.NotRequired[str | None]',
+})
+
+class NewGrant(t.TypedDict):
+    principal_id: str
+    principal_type: PrincipalType
+    role: Role
+
+NewHold = t.TypedDict('NewHold', {
+    'from': 't.NotRequired[str | None]',
+    # It goes into the chain, where it cannot be erased.
+    'reason': 'str',
+})
+
+class NewKey(t.TypedDict):
+    expires_at: t.NotRequired[str | None]
+    groups: t.NotRequired[list[str]]
+    labels: t.NotRequired[dict[str, str]]
+    name: str
+    permissions: t.NotRequired[list[Permission]]
+    role: t.NotRequired[Role | None]
+    # A key for every tenant. Only the root key makes one.
+    service: t.NotRequired[bool]
+    user_id: t.NotRequired[str | None]
+
+class NewPinning(t.TypedDict):
+    cadence: t.NotRequired[Cadence]
+    destination: Destination | None
+
+class NewPolicy(t.TypedDict):
+    # Inclusive; now by default.
+    active_from: t.NotRequired[str | None]
+    # Exclusive.
+    active_until: t.NotRequired[str | None]
+    condition: PolicyCondition
+    description: t.NotRequired[str | None]
+    display_name: str
+    labels: t.NotRequired[dict[str, str]]
+
+class NewTenant(t.TypedDict):
+    id: str
+    name: t.NotRequired[str | None]
+    plan: t.NotRequired[str | None]
+
+class NewViewerToken(t.TypedDict):
+    # Seconds: an hour by default, 12 hours at most.
+    expires_in: t.NotRequired[int | None]
+    groups: t.NotRequired[list[str]]
+    role: t.NotRequired[Role | None]
+    user_id: str
+
+Permission: t.TypeAlias = 't.Literal["events:write"] | t.Literal["events:read"] | t.Literal["proof:read"] | t.Literal["pinning:manage"] | t.Literal["key:manage"] | t.Literal["acl:manage"] | t.Literal["viewer_token:create"] | t.Literal["policy:create"] | t.Literal["policy:read"] | t.Literal["policy:list"] | t.Literal["policy:delete"] | t.Literal["forwarder:read"] | t.Literal["forwarder:manage"] | t.Literal["retention:read"] | t.Literal["retention:manage"] | t.Literal["hold:manage"] | t.Literal["erasure:manage"] | t.Literal["export:create"]'
+
+class Pin(t.TypedDict):
+    # The `recorded_at` of the last event covered.
+    as_of: str
+    # The signed note.
+    checkpoint: str
+    epoch: int
+    origin: str
+    pinned_at: str
+    # In base64.
+    root: str
+    size: int
+
+class Pinning(t.TypedDict):
+    cadence: Cadence
+    # Without its credentials.
+    destination: t.NotRequired[dict[str, t.Any] | None]
+    # What the tenant's S3 role must demand.
+    external_id: str
+    last_error: t.NotRequired[str | None]
+    last_key: t.NotRequired[str | None]
+    last_pinned_at: t.NotRequired[str | None]
+
+# It never changes, except to become a tombstone.
+class Policy(t.TypedDict):
+    # Inclusive.
+    active_from: str
+    # Exclusive.
+    active_until: t.NotRequired[str | None]
+    condition: PolicyCondition
+    created_at: str
+    created_by: str
+    delete_reason: t.NotRequired[str | None]
+    deleted_at: t.NotRequired[str | None]
+    deleted_by: t.NotRequired[str | None]
+    description: t.NotRequired[str | None]
+    display_name: str
+    id: str
+    labels: dict[str, str]
+
+# Every dimension that is not empty must hold. A list holds on any member.
+class PolicyClause(t.TypedDict):
+    api_key_ids: t.NotRequired[list[str]]
+    # The key has all of these labels.
+    api_key_label_selectors: t.NotRequired[dict[str, str]]
+    requestor_user_ids: t.NotRequired[list[str]]
+    space_ids: t.NotRequired[list[str]]
+    # One space has all of these labels.
+    space_label_selectors: t.NotRequired[dict[str, str]]
+
+# Either `match_all`, or clauses of which any one must match.
+class PolicyCondition(t.TypedDict):
+    any_of: t.NotRequired[list[PolicyClause]]
+    match_all: t.NotRequired[bool]
+
+class PolicyDeletion(t.TypedDict):
+    reason: t.NotRequired[str | None]
+
+class PolicyStatus(t.TypedDict):
+    # Inclusive.
+    active_from: str
+    # Exclusive.
+    active_until: t.NotRequired[str | None]
+    condition: PolicyCondition
+    created_at: str
+    created_by: str
+    currently_active: bool
+    delete_reason: t.NotRequired[str | None]
+    deleted_at: t.NotRequired[str | None]
+    deleted_by: t.NotRequired[str | None]
+    description: t.NotRequired[str | None]
+    display_name: str
+    id: str
+    labels: dict[str, str]
+
+PrincipalKind: t.TypeAlias = 't.Literal["root"] | t.Literal["service_key"] | t.Literal["tenant_key"] | t.Literal["viewer_token"]'
+
+PrincipalType: t.TypeAlias = 't.Literal["user"] | t.Literal["group"] | t.Literal["api_key"]'
+
+class Problem(t.TypedDict):
+    # Stable, for programs.
+    code: str
+    detail: str
+    errors: t.NotRequired[list[FieldError]]
+    request_id: str
+    status: int
+    title: str
+
+class PublicKey(t.TypedDict):
+    # `checkpoint`, `removal` or `manifest`.
+    purpose: str
+    verifier_key: str
+
+PurgeObstacle: t.TypeAlias = 't.Literal["legal_hold"] | t.Literal["erasure"] | t.Literal["forwarder"]'
+
+# The event's place in the chain.
+class Receipt(t.TypedDict):
+    hash: str
+    id: str
+    seq: int
+
+# A record of format 1, byte for byte as it is stored.
+Record: t.TypeAlias = 'dict[str, t.Any]'
+
+# `receipts` once the events are in the chain; `idempotency_key` while they are queued.
+class Recorded(t.TypedDict):
+    idempotency_key: t.NotRequired[str | None]
+    receipts: t.NotRequired[list[Receipt] | None]
+    warnings: list[FieldError]
+
+class ReplayRange(t.TypedDict):
+    from_seq: int
+    # Inclusive.
+    to_seq: int
+
+# A field that is left out keeps its value, but `active_days` comes down to a lower `retention_days`.
+class RetentionChange(t.TypedDict):
+    active_days: t.NotRequired[int | None]
+    auto_purge_enabled: t.NotRequired[bool | None]
+    retention_days: t.NotRequired[int | None]
+
+# Ages count from `recorded_at`.
+class RetentionSettings(t.TypedDict):
+    # Older events move to the archive.
+    active_days: int
+    auto_purge_enabled: bool
+    # Older events are purged, if `auto_purge_enabled`.
+    retention_days: int
+
+class RetentionStatus(t.TypedDict):
+    # Events below this position are archived.
+    archived_before: int
+    purge_blocked_by: t.NotRequired[PurgeObstacle | None]
+    # Events below this position are gone for good.
+    purged_before: int
+    # How long the operator makes every purge and erasure wait.
+    removal_delay_seconds: int
+    scheduled_purge: t.NotRequired[ScheduledPurge | None]
+
+Role: t.TypeAlias = 't.Literal["ingest"] | t.Literal["reader"] | t.Literal["writer"] | t.Literal["admin"]'
+
+class Rotation(t.TypedDict):
+    # How long the old secret goes on working; at most 7 days.
+    grace_seconds: t.NotRequired[int]
+
+class ScheduledPurge(t.TypedDict):
+    # It would remove the events below this position.
+    before_seq: int
+    not_before: str
+
+class SealRequest(t.TypedDict):
+    # Seal the events below this position. They must be under a checkpoint.
+    before_seq: int
+
+class Tenant(t.TypedDict):
+    created_at: str
+    id: str
+    # Release 0.1 spread its indexes over this many shards. It is still kept, and does nothing.
+    index_shards: int
+    name: str
+    # The operator's own word for it. `starter` shortens the default retention.
+    plan: str
+
+class TenantPatch(t.TypedDict):
+    # Accepted for programs written against release 0.1. It does nothing.
+    index_shards: t.NotRequired[int | None]
+    name: t.NotRequired[str | None]
+    plan: t.NotRequired[str | None]
+
+# Positions whose records are damaged or gone. Whether they pass the filter is not known.
+class Unreadable(t.TypedDict):
+    first_seq: int
+    last_seq: int
+
+class Verification(t.TypedDict):
+    # Since the check began, over all its requests.
+    checked_rows: int
+    # False if time ran out: ask again with `cursor`.
+    complete: bool
+    cursor: t.NotRequired[str | None]
+    # An event id, if the row at that place gives one.
+    first_mismatch_at: t.NotRequired[str | None]
+    first_mismatch_seq: t.NotRequired[int | None]
+    mismatch_kind: t.NotRequired[str | None]
+    # Events under the pinned checkpoint. Later ones have only the chain.
+    pinned_size: int
+    # A signed purge accounts for the positions below this, which have no rows to check.
+    purged_before: int
+    reason: t.NotRequired[str | None]
+    # Breaks that the operator accepted. The check speaks of the log as it has been since the last.
+    restarts: list[Break]
+    took_ms: int
+    # Every row was checked, and all is as it should be.
+    verified: bool
+
+class ViewerToken(t.TypedDict):
+    expires_at: str
+    id: str
+    # Sent like a key.
+    token: str
+    # Opens the viewer. The token is in the fragment, which browsers do not send.
+    url: str
+
+class ViewingSetting(t.TypedDict):
+    # Record `indelible.events.viewed` when somebody reads the log.
+    record_views: bool
