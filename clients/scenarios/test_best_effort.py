@@ -34,6 +34,21 @@ def test_a_lost_reply_does_not_record_twice(client, proxy, tenant):
     assert (client.counts(), tenant.actions()) == ({"sent": 3}, numbered(3))
 
 
+def test_a_refusal_after_a_lost_reply_does_not_record_the_rest_twice(client, proxy, tenant):
+    """As when the catalogue of actions changes between two tries."""
+    errors = [{"index": 0, "field": "metadata", "message": "does not fit"}]
+    refusal = answer(400, {"code": "invalid_request", "detail": "does not fit", "errors": errors})
+    proxy.script += [problem(429, "rate_limited", retry_after="1"), forward]
+    client.start_buffer()
+    client.add(events=events("doc.n0"))
+    eventually(lambda: client.stats()["last_error"])
+    proxy.script += [lose_reply, refusal]
+    client.add(events=events("doc.n1", "doc.n2"))
+    assert client.flush(timeout=20)
+    assert tenant.actions() == numbered(3)
+    assert "409" in client.stats()["last_error"]
+
+
 def test_a_202_counts_as_sent(client, proxy, tenant):
     proxy.usual = queue
     client.start_buffer()

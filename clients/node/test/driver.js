@@ -107,7 +107,9 @@ for await (const line of createInterface({ input: process.stdin })) {
     console.log(JSON.stringify({ value: (await operations[name](options)) ?? null }));
   } catch (error) {
     const retry_after = error.retryAfterMs / 1000;
-    console.log(JSON.stringify({ error: { ...snakeCase(error), name: error.name, message: error.message, retry_after } }));
+    console.log(
+      JSON.stringify({ error: { ...snakeCase(error), name: error.name, message: error.message, retry_after } }),
+    );
   }
 }
 await database?.end();

@@ -44,6 +44,8 @@ class Converter:
             return "[unreadable]"
 
     def convert(self, value: Any) -> Json:
+        if type(value) in (dict, list):
+            return self.container(value)
         if isinstance(value, Enum):
             return self.read(value.value)
         if isinstance(value, str):
@@ -62,7 +64,7 @@ class Converter:
         if isinstance(value, Mapping | list | tuple | Set | deque | MappingView) or has_fields(value):
             return self.container(value)
         # The default text is an address in memory, and a `repr` may show secrets.
-        has_text = type(value).__str__ is not object.__str__
+        has_text = any("__str__" in vars(kind) for kind in type(value).__mro__ if kind is not object)
         return self.text(str(value) if has_text else f"[{type(value).__name__}]")
 
     def text(self, text: str) -> str:
@@ -77,6 +79,8 @@ class Converter:
             return "[too deep]"
         self.ancestors.add(id(value))
         try:
+            if isinstance(value, list):
+                return self.items(value)
             if isinstance(value, Mapping):
                 return self.fields(value.items())
             if dataclasses.is_dataclass(value):
