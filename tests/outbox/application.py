@@ -37,8 +37,8 @@ class Application:
         self.url = postgres.url(self.database)
         self.settings = {"INDELIBLE_URL": service.url, "INDELIBLE_KEY": key, "INDELIBLE_DATABASE_URL": self.url}
         self.relays: list[Relay] = []
-        with psycopg.connect(postgres.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"create database {self.database} encoding '{encoding}' template template0")
+        self.postgres = postgres
+        postgres.execute(f"create database {self.database} encoding '{encoding}' template template0")
         self.reconnect()
         self.create_table()
         self.tenant = self.new_tenant()
@@ -52,6 +52,8 @@ class Application:
             print(relay.printed())
             relay.output.close()
         self.connection.close()
+        # Or a later crash would have to sync its files.
+        self.postgres.execute(f"drop database {self.database} with (force)")
 
     def reconnect(self) -> None:
         self.connection = psycopg.connect(self.url, autocommit=True, client_encoding="UTF8")

@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import psycopg
+
 BINARY = os.environ.get("INDELIBLE_BIN", "indelible")
 ROOT_KEY = "root-key-for-outbox-tests"
 PASSWORD = "sesame-0f9c"
@@ -78,6 +80,10 @@ class Postgres:
 
     def url(self, database: str, host: str = "127.0.0.1", port: int | None = None) -> str:
         return f"postgres://app:{PASSWORD}@{host}:{port or self.port}/{database}"
+
+    def execute(self, sql: str) -> None:
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(sql)
 
     @contextmanager
     def pgbouncer(self) -> Iterator[int]:

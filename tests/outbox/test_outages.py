@@ -1,4 +1,4 @@
-"""Faults that are no row's own make rows wait. Suspension and rate limits are played by the gateway."""
+"""Faults that are no row's own make rows wait. Suspension, deletion and rate limits are played by the gateway."""
 
 import time
 import uuid
@@ -43,7 +43,13 @@ def test_a_wrong_key_sets_nothing_aside(app: Application) -> None:
 
 @pytest.mark.parametrize(
     "reply",
-    [problem(403, "tenant_suspended"), problem(503, "unavailable"), Reply(413, b"<html>"), Reply(200, b"{}")],
+    [
+        problem(403, "tenant_suspended"),
+        problem(410, "tenant_deleted"),
+        problem(503, "unavailable"),
+        Reply(413, b"<html>"),
+        Reply(200, b"{}"),
+    ],
     ids=lambda reply: str(reply.status),
 )
 def test_a_tenant_that_is_turned_away_waits_and_holds_up_no_other(
@@ -62,7 +68,7 @@ def test_a_tenant_that_is_turned_away_waits_and_holds_up_no_other(
 
 
 def test_retry_after_is_obeyed_for_that_tenant_alone(app: Application, gateway: Gateway) -> None:
-    other, limit = app.new_tenant(), problem(429, "rate_limited", {"retry-after": "600"})
+    other, limit = app.new_tenant(), problem(429, "too_many_requests", {"retry-after": "600"})
     gateway.on_record = lambda request: request.forward() if request.headers["x-tenant"] == other else limit
     app.insert(numbered(0))
     app.relay().wait_to_print("HTTP 429")

@@ -94,6 +94,20 @@ def test_a_database_in_another_encoding(postgres: Postgres, service: Service, ke
         assert "\\u{65e5}" in app.objects("refused")[0]["refusal"]
 
 
+def test_bytes_that_an_unchecked_database_cannot_send_make_their_tenant_wait(
+    postgres: Postgres, service: Service, key: str
+) -> None:
+    with Application(postgres, service, key, encoding="SQL_ASCII") as app:
+        app.insert(numbered(0), numbered(1, after="?"))
+        replace = "update indelible_outbox set event = replace(event::text, {}, {})::json"
+        app.connection.execute(replace.format("'?'", "chr(235)"))
+        app.relay().wait_to_print("invalid byte sequence")
+        assert app.waiting() == 2
+        app.connection.execute(replace.format("chr(235)", "'e'"))
+        app.drain()
+        assert app.numbers() == [0, 1]
+
+
 def test_the_lag_is_reported(app: Application) -> None:
     app.insert(numbered(0), "{}")
     app.insert(numbered(1), numbered(2), tenant="not_yet")
