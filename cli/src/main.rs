@@ -41,6 +41,8 @@ enum Command {
     Record(Box<commands::record::Args>),
     /// Import audit logs from files
     Import(Box<commands::import::Args>),
+    /// Record the events that an application commits to a table in its own PostgreSQL
+    Outbox(commands::outbox::Args),
     /// Search events with terms such as actor:ada or ip:203.0.113.0/24, the newest first
     Search(commands::search::Args),
     /// List the events that pass some filters, the newest first
@@ -90,6 +92,7 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Serve(args) => commands::serve::run(args, context).await,
         Command::Doctor(args) => commands::doctor::run(args, context).await,
         Command::Record(args) => commands::record::run(*args, context).await,
+        Command::Outbox(args) => commands::outbox::run(args, context).await,
         Command::Import(args) => commands::import::run(*args, context).await,
         Command::List(args) => commands::list::run(*args, context).await,
         Command::Search(args) => commands::search::run(args, context).await,

@@ -12,6 +12,7 @@ pub mod hold;
 pub mod import;
 pub mod key;
 pub mod list;
+pub mod outbox;
 pub mod policy;
 pub mod proof;
 pub mod record;
