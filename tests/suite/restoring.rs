@@ -191,6 +191,42 @@ async fn changes_hold_again_whether_their_events_are_recovered_or_put_back() {
 }
 
 #[tokio::test]
+async fn beyond_the_checkpoint_a_copy_changes_no_setting_and_the_new_epoch_is_not_taken_for_the_old() {
+    let mut acme = acme().await;
+    let (hold, backup) = (acme.hold(None).await, acme.world.items().await);
+    acme.api.fill(5).await;
+    acme.settle().await;
+    acme.api.record(events("unpinned", 2)).await;
+    acme.release(&hold).await;
+    let copy = acme.api.lines().await;
+    acme.restore(&backup).await;
+    acme.api.record(events("meanwhile", 3)).await;
+    assert!(acme.restart().await["lost"].is_null());
+
+    assert_eq!(acme.put_back(&acme.api.lines().await).await["put_back"], 0);
+    let outcome = acme.put_back(&copy).await;
+    assert!(
+        outcome["put_back"] == 3 && outcome["warnings"][0].as_str().unwrap().contains("hold.released"),
+        "{outcome}"
+    );
+    assert_eq!((acme.events("unpinned").await.len(), acme.events("indelible.hold.released").await.len()), (2, 0));
+    acme.release(&hold).await;
+}
+
+#[tokio::test]
+async fn an_erasure_that_names_a_moved_event_by_its_old_id_fails() {
+    let mut acme = acme().await;
+    let backup = acme.world.items().await;
+    acme.api.fill(5).await;
+    acme.settle().await;
+    acme.restore(&backup).await;
+    let erasure = acme.erase(json!({"ids": [acme.api.record(personal_event()).await[0]["id"]]})).await;
+    acme.restart().await;
+    acme.settle().await;
+    assert!(acme.erasure(&erasure).await["error"].as_str().unwrap().contains("moved by a restart"));
+}
+
+#[tokio::test]
 async fn a_setting_that_was_changed_again_after_the_restore_stands() {
     let mut acme = acme().await;
     let backup = acme.world.items().await;
@@ -275,6 +311,8 @@ async fn archiving_and_purging_since_the_backup_raise_no_false_alarm() {
 #[tokio::test]
 async fn a_tenant_that_is_newer_than_the_backup_comes_back_from_the_bucket() {
     let mut acme = acme().await;
+    let sign_up =
+        acme.world.root.create_key(json!({"name": "k", "service": true, "permissions": ["tenant:create"]})).await;
     let backup = acme.world.items().await;
     acme.world.root.post("/v1/tenants", json!({"id": "new", "name": "Newcomer"})).await.expect(201);
     let new = acme.api.tenant("new");
@@ -283,6 +321,7 @@ async fn a_tenant_that_is_newer_than_the_backup_comes_back_from_the_bucket() {
     let lines = new.lines().await;
 
     acme.restore(&backup).await;
+    assert_eq!(sign_up.post("/v1/tenants", json!({"id": "new"})).await.expect(409)["code"], "id_was_used");
     let logs = acme.world.root.get("/v1/logs").await.expect(200);
     assert_eq!(
         (&logs["data"][2]["id"], logs["data"][2]["trouble"].as_array().unwrap().len()),

@@ -4,7 +4,8 @@ use std::{fs, time::Duration};
 
 use indelible_platform::table::{Item, Key};
 use indelible_proof::checkpoint::Purpose;
-use indelible_tests::{Api, World};
+use indelible_service::functions;
+use indelible_tests::{Api, Fault, World};
 use serde_json::{Value, json};
 
 use crate::removal_rig::{Acme, BUDGET, personal_event};
@@ -53,6 +54,9 @@ async fn a_rollback_is_found_at_the_next_run_though_every_log_is_idle() {
         }
         rest(&world, is_pinned_by_the_schedule.into()).await;
         world.restore(&backup).await;
+        world.faults.set(|call| call.mentions("#agenda#").then_some(Fault::Fail));
+        world.run_schedule(&functions::VERIFY).await.unwrap_err();
+        world.faults.clear();
         rest(&world, 1).await;
         for (api, kind) in tenants.iter().zip([json!("truncated"), json!("truncated"), Value::Null]) {
             assert_eq!(finding(api).await, kind, "{is_pinned_by_the_schedule}");

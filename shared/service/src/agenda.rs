@@ -45,6 +45,8 @@ pub(crate) struct Agenda {
     schedule: &'static str,
     cursor: Cursor,
     began_at: Timestamp,
+    /// This run has stored its cursor, with any pass that it has begun.
+    pub is_saved: bool,
 }
 
 impl Agenda {
@@ -53,7 +55,7 @@ impl Agenda {
         let cursor = Cursor::load(&system, schedule).await?.unwrap_or_default();
         let is_due = cursor.pass.is_none() && began_at.since(cursor.pass_began_at) >= PASS_EVERY;
         let is_out_of_step = began_at < cursor.ran_at || began_at.since(cursor.ran_at) >= agenda::KEPT_FOR;
-        let mut agenda = Self { job: job.clone(), system, schedule, cursor, began_at };
+        let mut agenda = Self { job: job.clone(), system, schedule, cursor, began_at, is_saved: false };
         if is_due || is_out_of_step {
             agenda.begin_pass(agenda.doubts_table());
         }
@@ -113,7 +115,7 @@ impl Agenda {
         }
         let sealed = tokens::seal(self.job.app(), &[COLLECTION, self.schedule], &cursor).await?;
         self.system.put_document(COLLECTION, self.schedule, &sealed, Expect::Anything)?.save(&self.system).await?;
-        self.cursor = cursor;
+        (self.cursor, self.is_saved) = (cursor, true);
         outcome
     }
 

@@ -19,7 +19,7 @@ use crate::{
     documents::{Document, Expect, Save},
     error::RESTART_UNFINISHED,
     forward,
-    log::{Attached, Head, Row},
+    log::{self, Attached, Head, Row},
     restored::{Restored, parsed},
     scope::Scope,
     verify::{Break, Positions, Tree},
@@ -139,7 +139,10 @@ async fn put_back_some(
         }
         taken += 1;
         let record = Record::check(&row.text).map_err(Error::internal)?;
-        if row.seq < first_lost || ledger.contains(row.seq) {
+        if row.seq < first_lost
+            || ledger.contains(row.seq)
+            || is_of_a_later_epoch(scope, accepted, tree, &record).await?
+        {
             outcome.passed_over += 1;
             continue;
         } else if record.erased || !is_genuine(tree, &ledger, &record, &row.text).await? {
@@ -148,10 +151,22 @@ async fn put_back_some(
         } else if row.seq >= tree.size() {
             (ledger.unpinned, outcome.unpinned) = (Some(record.tip()), outcome.unpinned + 1);
         }
-        let restored = match recording::is_tied_to_positions(&record) {
+        let mut restored = match recording::is_tied_to_positions(&record) {
             true => Restored::default(),
             false => restoring::restore(system, scope, &record, &row.text).await?,
         };
+        // Continuing a chain takes no key, so whoever could write to the copy could have made this up.
+        if row.seq >= tree.size() && record.is_service_event() {
+            let warning = format!(
+                "{} at seq {} was not pinned, so it is only quoted; repeat it if it is genuine",
+                record.action, row.seq
+            );
+            restored = Restored {
+                warning: (!restored.is_empty()).then_some(warning),
+                is_superseded: true,
+                writes: Vec::new(),
+            };
+        }
         outcome.warnings.extend(restored.warning.filter(|_| outcome.warnings.len() < MAX_LISTED));
         drafts.push(recording::draft_of(scope, row, restored.is_superseded)?);
         (writes, bytes) = (restored.writes, bytes + row.text.len());
@@ -174,6 +189,13 @@ async fn put_back_some(
     // COMMIT POINT. The ledger commits with the events, so that none is put back twice.
     let attached = Attached { writes, edit: Some(Box::new(recount)), ..Attached::default() };
     recording::commit(scope, &drafts, &attached).await?.then_some(taken).ok_or_else(Error::changed_meanwhile)
+}
+
+/// Where the recovered events end at the checkpoint, the new epoch follows on from it just as the lost events do.
+async fn is_of_a_later_epoch(scope: &Scope, accepted: &Break, tree: &Tree, record: &Record<'_>) -> Result<bool> {
+    let live = if record.seq == tree.size() { log::read_one(scope, record.seq).await? } else { None };
+    let is_live = live.is_some_and(|row| Record::check(&row.text).is_ok_and(|live| live.hash == record.hash));
+    Ok(is_live || (record.seq >= tree.size() && record.recorded_at > accepted.at))
 }
 
 /// A pinned event must be in the tree. A later one must follow on from the last that is known.

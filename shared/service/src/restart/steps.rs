@@ -4,6 +4,8 @@
 //! asked for again, and of two at once only one makes each step. The log is frozen from the first step until its
 //! `indelible.log.restarted` event: requests are queued meanwhile.
 
+use std::cmp::Ordering;
+
 use indelible_platform::table::{Expression, Item, Key, PARTITION, Query, Write, WriteError};
 use indelible_proof::{chain::Record, removal::RemovalKind};
 use serde::{Deserialize, Serialize};
@@ -231,6 +233,16 @@ impl<'a> Restart<'a> {
     async fn take_up_sealed(&mut self, plan: &Plan) -> Result<()> {
         let (scope, mut head) = (self.scope, log::head(self.scope).await?);
         head.tip = plan.recovered_tip.ok_or_else(|| Error::internal("a restart has lost its plan"))?;
+        match Layout::newest_catalogue(scope).await?.rows().map_or(0, |rows| rows.end).cmp(&head.tip.size) {
+            Ordering::Equal => {}
+            // A run of the retention job from before the restore has sealed more.
+            Ordering::Greater => return self.commit(Vec::new(), Step::Plan).await,
+            Ordering::Less => {
+                let cause =
+                    "the newest catalogue was damaged during the restart; put its earlier version back, and ask again";
+                return Err(Error::conflict("catalogue_damaged", cause));
+            }
+        }
         head.state = head.state.with_boundaries(self.progress.boundaries);
         let writes = vec![Sealed::taking_up_newest(scope, &head).await?, Write::Put(head.to_item(scope)?, None)];
         self.commit(writes, Step::RecordAgain(None)).await

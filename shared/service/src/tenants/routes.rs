@@ -11,6 +11,7 @@ use crate::{
     access::{Caller, Standing},
     documents::Document,
     error::TENANT_DELETED,
+    log,
     scope::Scope,
     web::{JsonBody, List, Paging, Params, Routes, check_text, page_size},
 };
@@ -55,6 +56,13 @@ async fn create_tenant(caller: Caller, JsonBody(new): JsonBody<NewTenant>) -> Re
         checked(Tenant { name: new.name.unwrap_or(plain.name), plan: new.plan.unwrap_or(plain.plan), ..plain })?;
     if is_deleted(&system, &tenant.id).await? {
         return Err(Error::conflict("id_was_used", "a deleted tenant had this id, and an id is never used again"));
+    }
+    // A log that a restored table has forgotten would bring its events to the new customer. The operator may know better.
+    if caller.as_root(TenantId::system()).is_err()
+        && !log::exists(&scope).await?
+        && !scope.data().list(&format!("tiles/{}/", tenant.id), None, 1).await?.is_empty()
+    {
+        return Err(Error::conflict("id_was_used", "another log has had this id; the operator must restart it"));
     }
     change(&system, &scope, CREATED, None, &tenant)?.founding().commit().await?;
     Ok((StatusCode::CREATED, Json(tenant)))

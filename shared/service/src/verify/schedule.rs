@@ -33,6 +33,10 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
     let doubts_table = agenda.doubts_table();
     let visited = agenda.work_through(everyone, |scope| visit(scope, doubts_table)).await;
     metrics::emit(job.app(), "VerifierTicks", 1);
+    if !agenda.is_saved {
+        // The mark stays ahead of the table, so that the next run sees a rollback too.
+        return visited;
+    }
     let marked = system.data().put(LAST_RUN, agenda.ran_at().to_string().into()).await;
     visited.and(marked.map_err(Into::into))
 }

@@ -31,8 +31,8 @@ const MAX_PARTS: usize = 10_000;
 const PARTS_AT_ONCE: usize = 128;
 const ANNOUNCEMENT_LOST: &str = "its announcement was lost in damage to the log; ask again";
 const REQUEST_LOST: &str = "its request was lost when the table was restored; ask again";
-const MET_DAMAGE: &str = "the events that could be read were erased; others that it may name lie in damage that was \
-    accepted at a restart, and stay until they are purged";
+const MET_DAMAGE: &str = "the events that could be read were erased; others that it may name have been moved by a \
+    restart, or lie in damage that was accepted at one and stay until they are purged";
 
 /// A step's outcome.
 #[derive(PartialEq)]

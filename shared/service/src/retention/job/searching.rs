@@ -34,6 +34,7 @@ pub(super) async fn search(
     end: u64,
 ) -> Result<bool> {
     let (scope, selector) = (run.scope, Selector::of(request));
+    let first_break = run.head.state.rewind(0, u64::MAX);
     work.searched = work.searched.max(run.head.state.purged);
     loop {
         let wanted = skim.narrow(&selector, selector.next_to_read(work.searched, end));
@@ -60,6 +61,14 @@ pub(super) async fn search(
         }
         for row in batch.rows {
             work.searched = row.seq + 1;
+            // A restart may have given the event another id.
+            if row.seq >= first_break
+                && selector.positions.contains(&row.seq)
+                && !selector.ids.contains(&checked(&row)?.id)
+            {
+                work.met_damage = true;
+                work.first_damaged.get_or_insert(row.seq);
+            }
             if selector.names(&row)? && work.found.push(row.seq..=row.seq) {
                 work.matches += 1;
                 if fills_a_note(scope, &work.found) {
