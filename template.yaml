@@ -244,6 +244,21 @@ Resources:
         PoliciesBelow:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/policies/{proxy+}"}
+        Actions:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/actions}
+        ActionsBelow:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/actions/{proxy+}"}
+        ActionSettings:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/action-settings}
+        WorkOsActions:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /audit_logs/actions}
+        WorkOsActionsBelow:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/audit_logs/actions/{proxy+}"}
         GoodMem:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/admin/retrieve-memory-log-policies}
@@ -295,6 +310,12 @@ Resources:
         Viewing:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/viewing}
+        WorkOsOrganizations:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/organizations/{proxy+}"}
+        WorkOsPortal:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /portal/generate_link}
         Holds:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/holds}
@@ -400,6 +421,12 @@ Resources:
         Exports:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: /v1/audit/exports}
+        WorkOsExports:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: /audit_logs/exports}
+        WorkOsExportsBelow:
+          Type: HttpApi
+          Properties: {ApiId: !Ref Api, Method: ANY, Path: "/audit_logs/exports/{proxy+}"}
         ExportsBelow:
           Type: HttpApi
           Properties: {ApiId: !Ref Api, Method: ANY, Path: "/v1/audit/exports/{proxy+}"}

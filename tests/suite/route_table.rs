@@ -42,6 +42,8 @@ const WRITERS: Served = |who| PROJECT_ADMINS(who) || matches!(who, Writer | Inge
 const ANY_WRITERS: Served = |who| WRITERS(who) || who == OtherProjectAdmin;
 const TENANT_READERS: Served = |who| ADMINS(who) || matches!(who, Writer | Reader | Viewer);
 const READERS: Served = |who| KNOWN(who) && !matches!(who, Ingest | NoRole);
+const READERS_AND_WRITERS: Served = |who| READERS(who) || who == Ingest;
+const DEPLOYMENT_ADMINS: Served = |who| matches!(who, Root | ServiceAdmin);
 
 const POLICY: &str = r#"{"display_name": "p", "condition": {"match_all": true}}"#;
 const GOODMEM_POLICY: &str = r#"{"displayName": "p", "condition": {"matchAll": true}}"#;
@@ -82,6 +84,19 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("GET /v1/admin/retrieve-memory-log-policies", ADMINS, 200, ""),
     ("GET /v1/admin/retrieve-memory-log-policies/{id}", ADMINS, 200, ""),
     ("DELETE /v1/admin/retrieve-memory-log-policies/{id}", ADMINS, 200, ""),
+
+    ("PUT /v1/audit/actions/{name}", ADMINS, 200, r#"{"description": "d{n}"}"#),
+    ("GET /v1/audit/actions", READERS_AND_WRITERS, 200, ""),
+    ("GET /v1/audit/actions/{name}", READERS_AND_WRITERS, 200, ""),
+    ("GET /v1/audit/action-settings", READERS_AND_WRITERS, 200, ""),
+    ("PUT /v1/audit/action-settings", ADMINS, 200, r#"{"on_mismatch": "refuse"}"#),
+    ("POST /audit_logs/actions/{name}/schemas", ADMINS, 201, r#"{"targets": []}"#),
+    ("GET /audit_logs/actions/{name}/schemas", READERS_AND_WRITERS, 200, ""),
+    ("GET /audit_logs/actions", READERS_AND_WRITERS, 200, ""),
+    ("DELETE /v1/audit/actions/{name}", ADMINS, 200, ""),
+    ("PUT /v1/audit/actions/{name}?shared=true", DEPLOYMENT_ADMINS, 200, ""),
+    ("GET /v1/audit/actions?shared=true", DEPLOYMENT_ADMINS, 200, ""),
+    ("PUT /v1/audit/action-settings?shared=true", DEPLOYMENT_ADMINS, 200, r#"{"on_mismatch": "refuse"}"#),
 
     ("GET /v1/audit/events", READERS, 200, ""),
     ("GET /v1/audit/events/{id}", READERS, 200, ""),
@@ -131,6 +146,13 @@ const TABLE: &[(&str, Served, u16, &str)] = &[
     ("POST /v1/audit/holds", ADMINS, 201, r#"{"reason": "r"}"#),
     ("GET /v1/audit/holds", ADMINS, 200, ""),
     ("DELETE /v1/audit/holds/{id}", ADMINS, 200, ""),
+
+    ("POST /audit_logs/exports", READERS, 201, r#"{"organization_id": "{tenant}", "range_start": "2026-01-01", "range_end": "2026-02-01"}"#),
+    ("GET /audit_logs/exports/{id}", READERS, 200, ""),
+    ("GET /organizations/{organization}/audit_logs_retention", ADMINS, 200, ""),
+    ("PUT /organizations/{organization}/audit_logs_retention", ADMINS, 200, r#"{"retention_period": "1_YEAR"}"#),
+    ("GET /organizations/{organization}/audit_log_configuration", ADMINS, 200, ""),
+    ("POST /portal/generate_link", ADMINS, 201, r#"{"organization": "{tenant}", "intent": "audit_logs"}"#),
 ];
 
 fn expected(route: &str, served: Served, status: u16, who: Who) -> u16 {
@@ -187,6 +209,7 @@ struct Walk {
 impl Walk {
     fn filled(&mut self, text: &str, who: Who) -> String {
         self.count += 1;
+        let text = text.replace("{organization}", "{tenant}").replace("{name}", "doc.declared");
         let text = text.replace("{tenant}", if who == Neighbour { "other" } else { "acme" });
         let text = text.replace("{n}", &self.count.to_string()).replace("{receiver}", &self.receiver);
         text.replace("{project}", "payroll").replace("{letter_id}", "none")
@@ -209,6 +232,9 @@ impl Walk {
     }
 
     async fn path(&mut self, pattern: &'static str, who: Who, is_used_up: bool) -> String {
+        if is_used_up && pattern.ends_with("{name}") {
+            self.callers[&who].put(&pattern.replace("{name}", "doc.declared"), json!({})).await.expect(200);
+        }
         let path = match pattern.split_once("/{id}") {
             Some((collection, _)) => pattern.replace("{id}", &self.thing(collection, who, is_used_up).await.0),
             None if pattern.contains("{key}") => {

@@ -7,13 +7,14 @@ use crate::{
     jobs::{Consumer, Function},
     query, retention, tenants, verify, viewing,
     web::Routes,
+    workos,
 };
 
 pub static ALL: [&Function; 8] = [&INGEST, &QUERY, &POLICY, &ADMIN, &VERIFY, &FORWARD, &EXPORT, &RETENTION];
 
 pub static INGEST: Function = Function {
     name: "ingest",
-    routes: || ingest::routes().merge(crate::retrievals::routes()).merge(crate::workos::routes()),
+    routes: || ingest::routes().merge(crate::retrievals::routes()).merge(workos::event_routes()),
     schedule: None,
     consumers: &[
         Consumer { queue: QueueName::Overflow, batch_size: 1_000, run: |job, all| Box::pin(ingest::consume(job, all)) },
@@ -34,8 +35,12 @@ pub static QUERY: Function = Function {
     consumers: &[],
 };
 
-pub static POLICY: Function =
-    Function { name: "policy", routes: crate::policy::routes, schedule: None, consumers: &[] };
+pub static POLICY: Function = Function {
+    name: "policy",
+    routes: || crate::policy::routes().merge(crate::actions::routes()).merge(workos::action_routes()),
+    schedule: None,
+    consumers: &[],
+};
 
 pub static ADMIN: Function = Function {
     name: "admin",
@@ -46,6 +51,7 @@ pub static ADMIN: Function = Function {
             .merge(retention::routes())
             .merge(forward::routes())
             .merge(viewing::routes())
+            .merge(workos::admin_routes())
     },
     schedule: Some(|job| Box::pin(ingest::retry_parked(job))),
     consumers: &[],
@@ -75,7 +81,7 @@ pub static FORWARD: Function = Function {
 
 pub static EXPORT: Function = Function {
     name: "export",
-    routes: crate::export::routes,
+    routes: || crate::export::routes().merge(workos::export_routes()),
     schedule: Some(|job| Box::pin(crate::export::schedule(job))),
     consumers: &[Consumer {
         queue: QueueName::Export,

@@ -5,6 +5,7 @@
 //! Modules import one way: the plumbing (`app`, `scope`, `documents`, `log`, `jobs`, `web`), then `access`, then the
 //! capabilities, then the adapters for other products' clients, then `functions` and `http`.
 
+pub mod actions;
 pub mod functions;
 pub mod http;
 pub mod ingest;

@@ -58,6 +58,11 @@ impl Scope {
         Some(Self::new(&self.app, other.clone(), Some(holder), self.deadline()))
     }
 
+    /// For reading the settings that hold in all tenants. It reaches no event.
+    pub fn for_shared_settings(&self) -> Self {
+        Self::new(&self.app, TenantId::system(), None, self.deadline()).limited_to(BTreeSet::new())
+    }
+
     pub fn app(&self) -> &App {
         &self.app
     }

@@ -128,6 +128,19 @@ impl Caller {
         self.existing(scope)
     }
 
+    /// Where the settings of all tenants lie, for a key that holds `permission` in every tenant. It reaches no event.
+    pub fn for_all_tenants(&self, permission: Permission) -> Result<Scope> {
+        if !self.holds(permission) || !self.principal.names_tenants() {
+            return Err(lacks(permission, " in all tenants, as the root key or a service key can hold it"));
+        }
+        Ok(self.principal.scope(&self.app, TenantId::system()).limited_to([].into()))
+    }
+
+    /// Whether the key implies a tenant, or `X-Tenant` names one.
+    pub fn has_tenant(&self) -> bool {
+        self.tenant.is_some()
+    }
+
     /// Where the caller may read. Archived events, like exports, also take leave to export.
     pub fn reading(&self, includes_archive: bool) -> Result<Scope> {
         let exportable = includes_archive.then(|| self.within_grants(Permission::ExportCreate)).transpose()?;

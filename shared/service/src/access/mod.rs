@@ -15,6 +15,7 @@ pub(crate) use authenticate::{Identified, has_log};
 pub(crate) use caller::Caller;
 pub(crate) use link::{open_link, seal_link};
 pub(crate) use permission::Permission;
+pub(crate) use viewer_token::reader_link;
 pub(crate) use whoami::routes as whoami_routes;
 
 use crate::web::Routes;

@@ -33,6 +33,7 @@ permissions! {
     KeyManage = "key:manage",
     AclManage = "acl:manage",
     ViewerTokenCreate = "viewer_token:create",
+    ActionManage = "action:manage",
     PolicyCreate = "policy:create",
     PolicyRead = "policy:read",
     PolicyList = "policy:list",

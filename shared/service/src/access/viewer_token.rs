@@ -130,12 +130,21 @@ async fn create_viewer_token(
     headers: HeaderMap,
     JsonBody(new): JsonBody<NewViewerToken>,
 ) -> Result<(StatusCode, Json<ViewerToken>)> {
+    Ok((StatusCode::CREATED, Json(create(&caller, new, &origin(&uri, &headers)).await?)))
+}
+
+/// Opens the viewer on the whole tenant, for the default time.
+pub(crate) async fn reader_link(caller: &Caller, user_id: String, origin: &str) -> Result<Secret> {
+    let new = NewViewerToken { user_id, groups: Vec::new(), role: Some(Role::Reader), expires_in: None };
+    Ok(create(caller, new, origin).await?.url)
+}
+
+async fn create(caller: &Caller, new: NewViewerToken, origin: &str) -> Result<ViewerToken> {
     let scope = caller.require(Permission::ViewerTokenCreate)?;
-    let claims = new.into_claims(&caller, &scope).await?;
+    let claims = new.into_claims(caller, &scope).await?;
     let token = issue(&scope, &claims).await?;
-    let url = Secret::new(format!("{}/ui/#token={token}", origin(&uri, &headers)));
-    let body = ViewerToken { id: claims.id, token: Secret::new(token), url, expires_at: claims.expires_at };
-    Ok((StatusCode::CREATED, Json(body)))
+    let url = Secret::new(format!("{origin}/ui/#token={token}"));
+    Ok(ViewerToken { id: claims.id, token: Secret::new(token), url, expires_at: claims.expires_at })
 }
 
 impl NewViewerToken {

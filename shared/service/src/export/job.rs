@@ -10,7 +10,7 @@ use indelible_proof::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::{DAY, Export, Run, State, Stop, load, part, stored, update};
+use super::{DAY, Export, Run, State, Stop, load, part, single_file, stored, update};
 use crate::{
     Error, Result,
     destinations::StoreError,
@@ -202,7 +202,7 @@ async fn add_part(scope: &Scope, read: &Document<Export>, run: &Run, checkpoint:
 }
 
 /// Stores the checkpoint, the manifest and its signature.
-async fn close(scope: &Scope, export: &Export, run: &Run, checkpoint: &Checkpoint) -> Result<Vec<File>> {
+async fn close(scope: &Scope, export: &Export, run: &Run, checkpoint: &Checkpoint) -> Result<Vec<File>, Stop> {
     let manifest = Manifest {
         v: export::VERSION,
         id: export.id.clone(),
@@ -211,16 +211,17 @@ async fn close(scope: &Scope, export: &Export, run: &Run, checkpoint: &Checkpoin
         format: export.format,
         from_seq: export.from_seq,
         to_seq: run.positions.end - 1,
-        filter: serde_json::from_value(serde_json::to_value(&export.filter)?)?,
+        filter: serde_json::from_value(export.all_filters())?,
         projects: export.projects.as_ref().map(|projects| projects.iter().cloned().collect()),
         checkpoint: export.store(scope, CHECKPOINT_FILE, run.checkpoint.clone().into()).await?,
         parts: export.parts(scope, 0..run.parts).await?,
     };
+    let joined = single_file::join(scope, export, &manifest.parts).await?;
     let body = serde_json::to_vec_pretty(&manifest)?;
     let text = export::signed_text(&checkpoint.origin, &body);
     let note = verify::sign_note(scope, Purpose::Manifest, &checkpoint.origin, &text).await?;
     let (body, note) = (export.store(scope, MANIFEST_FILE, body), export.store(scope, SIGNATURE_FILE, note.into()));
-    Ok(vec![manifest.checkpoint, body.await?, note.await?])
+    Ok(joined.into_iter().chain([manifest.checkpoint, body.await?, note.await?]).collect())
 }
 
 /// Copies committed files to the tenant's bucket, if there is one, a part a step and the signature last.

@@ -39,7 +39,7 @@ pub(super) async fn describe(scope: &Scope, export: &Export, file: File, origin:
     Ok(ExportFile { name: file.name, bytes: file.bytes, sha256: file.sha256.to_string(), url })
 }
 
-async fn link(scope: &Scope, export: &Export, file: &File, origin: &str) -> Result<String> {
+pub(super) async fn link(scope: &Scope, export: &Export, file: &File, origin: &str) -> Result<String> {
     if let Some(url) = scope.data().download_link(&export.key_of(scope, file), LIFETIME).await? {
         return Ok(url);
     }

@@ -6,6 +6,7 @@ mod links;
 mod part;
 mod removals;
 mod routes;
+pub(crate) mod single_file;
 mod stored;
 
 use std::{collections::BTreeSet, ops::Range, time::Duration};
@@ -66,6 +67,11 @@ struct Export {
     to_seq: Option<u64>,
     /// It can name a person, so it goes when the files go.
     filter: Filter,
+    /// Further filters, which go with it.
+    #[serde(default)]
+    parties: single_file::Parties,
+    #[serde(default)]
+    is_single_file: bool,
     projects: Option<BTreeSet<String>>,
     destination: Option<SealedDestination>,
 
@@ -125,7 +131,7 @@ impl Export {
     }
 
     fn release_files(&mut self, now: Timestamp) {
-        self.filter = Filter::default();
+        (self.filter, self.parties) = Default::default();
         (self.holds_files, self.sweep_until) = (false, Some(now + STRAGGLERS_END));
     }
 

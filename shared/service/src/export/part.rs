@@ -143,7 +143,7 @@ impl<'a> Writer<'a> {
         let (Some(record), Some(leaf)) = (Record::check(&row.text).ok().filter(is_pinned), pinned_leaf) else {
             return Err(Stop::Failed(format!("the event at seq {} was altered; run verify", row.seq)));
         };
-        let is_exported = self.selection.matches(&row.text);
+        let is_exported = self.selection.matches(&row.text) && self.export.parties.matches(&row.text)?;
         if record.erased {
             self.removals.erasure_of(row.seq, is_exported).await?;
         }

@@ -28,8 +28,10 @@ use crate::{
 /// Two links a part, of up to 2 KB each, stay far within Lambda's reply size.
 const PARTS_A_PAGE: usize = 250;
 /// Filters that can name a person. The audit event, which cannot be erased, says only that they were used.
-const PERSONAL_FILTERS: [&str; 10] = [
+const PERSONAL_FILTERS: [&str; 12] = [
     "actor_id",
+    "actor_ids",
+    "actor_names",
     "actor_email",
     "exclude_actor_id",
     "exclude_ip",
@@ -48,9 +50,9 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(links::download_export_file))
 }
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct NewExport {
+pub(super) struct NewExport {
     /// `ndjson`, the default, `csv` or `parquet`. Only NDJSON can be verified.
     #[serde(default)]
     #[schema(value_type = String, pattern = "^(ndjson|csv|parquet)$")]
@@ -132,14 +134,19 @@ impl ExportView {
 async fn create_export(caller: Caller, JsonBody(new): JsonBody<NewExport>) -> Result<impl IntoResponse> {
     let scope = caller.reading(true)?;
     let export = new.into_export(&scope).await?;
-    let event = audit_event(&scope, "indelible.export.created", &export).with("metadata", audited(&export));
-    // The commit point. If the wake-up is lost, the schedule finds the export.
-    Change::new(&scope, event).write(export.put(&scope, Expect::Absent)?).commit().await?;
-    if let Err(error) = job::wake(&scope, &export.id, 0, Duration::ZERO).await {
-        tracing::warn!(%error, "an export waits for the schedule");
-    }
+    begin(&scope, &export).await?;
     let location = format!("/v1/audit/exports/{}", export.id);
     Ok((StatusCode::ACCEPTED, [(header::LOCATION, location)], Json(ExportView::of(&export, scope.now()))))
+}
+
+pub(super) async fn begin(scope: &Scope, export: &Export) -> Result<()> {
+    let event = audit_event(scope, "indelible.export.created", export).with("metadata", audited(export));
+    // The commit point. If the wake-up is lost, the schedule finds the export.
+    Change::new(scope, event).write(export.put(scope, Expect::Absent)?).commit().await?;
+    if let Err(error) = job::wake(scope, &export.id, 0, Duration::ZERO).await {
+        tracing::warn!(%error, "an export waits for the schedule");
+    }
+    Ok(())
 }
 
 /// Get an export and its files
@@ -194,7 +201,7 @@ async fn cancel_export(caller: Caller, Path(id): Path<String>) -> Result<Json<Ex
 }
 
 /// A reader of the whole tenant sees every export. Anybody else sees their own, while they can still read all of it.
-async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
+pub(super) async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
     let is_visible = |export: &Export| {
         scope.projects().is_none_or(|readable| {
             export.created_by == scope.principal_id()
@@ -205,7 +212,11 @@ async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
 }
 
 impl NewExport {
-    async fn into_export(self, scope: &Scope) -> Result<Export> {
+    pub fn csv(filter: Filter) -> Self {
+        Self { format: Format::Csv, filter, ..Self::default() }
+    }
+
+    pub async fn into_export(self, scope: &Scope) -> Result<Export> {
         let Self { format, from_seq, to_seq, destination, filter, .. } = self;
         filter.check()?;
         let (from_seq, size, now) = (from_seq.unwrap_or(0), log::head(scope).await?.tip.size, scope.now());
@@ -236,6 +247,8 @@ impl NewExport {
             from_seq,
             to_seq,
             filter,
+            parties: Default::default(),
+            is_single_file: false,
             projects: scope.projects().cloned(),
             destination,
             state: State::Scheduled,
@@ -258,7 +271,7 @@ fn audit_event(scope: &Scope, action: &str, export: &Export) -> Event {
 }
 
 fn audited(export: &Export) -> Value {
-    let mut filter = json!(export.filter);
+    let mut filter = export.all_filters();
     for name in PERSONAL_FILTERS {
         if let Some(value) = filter.get_mut(name) {
             *value = json!("[withheld]");

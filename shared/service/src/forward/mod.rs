@@ -18,6 +18,7 @@ mod state;
 mod wake;
 
 pub(crate) use dead_letters::erase_from_dead_letters;
+pub(crate) use routes::oldest_status;
 pub(crate) use wake::{catch_up, consume};
 
 use crate::{Result, scope::Scope, web::Routes};

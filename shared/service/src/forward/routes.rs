@@ -89,6 +89,13 @@ impl ForwarderStatus {
     }
 }
 
+/// The tenant's oldest forwarder, as the API shows it.
+pub(crate) async fn oldest_status(scope: &Scope) -> Result<Option<Value>> {
+    let oldest = Forwarder::all(scope).await?.into_iter().min_by_key(|one| one.value.settings.created_at);
+    let Some(oldest) = oldest else { return Ok(None) };
+    Ok(Snapshot::of(scope, oldest).await?.map(|found| json!(ForwarderStatus::of(scope, found))))
+}
+
 /// Create a forwarder
 #[utoipa::path(post, path = "/v1/audit/forwarders", tag = "forwarding", request_body = ForwarderInput, responses((status = 201, description = "The forwarder", body = ForwarderStatus)))]
 async fn create_forwarder(

@@ -71,7 +71,7 @@ async fn commit(
     body: &str,
     writes: &[TransactWriteItem],
 ) -> crate::Result<Result<(Vec<Receipt>, Vec<FieldError>), usize>> {
-    let mut request = RequestBuilder::new(scope, &delivery);
+    let mut request = RequestBuilder::new(scope, &delivery).await;
     super::body::read_events(body.as_bytes(), &mut request)?;
     let (request, warnings) = request.finish().await?;
     let [drafts] = request.parts.as_slice() else { return Err(too_large()) };

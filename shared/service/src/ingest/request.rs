@@ -15,7 +15,11 @@ use sha2::{Digest, Sha256};
 use super::{Delivery, NamedTenants};
 use crate::{
     Error, FieldError, Result,
-    log::{Unit, requests::RequestKey},
+    actions::{Checker, Finding},
+    log::{
+        Unit,
+        requests::{self, RequestKey},
+    },
     scope::Scope,
 };
 
@@ -45,6 +49,7 @@ pub(crate) struct RequestBuilder<'a> {
     delivery: &'a Delivery,
     normalizer: Normalizer,
     named_tenants: NamedTenants,
+    catalogue: Checker,
     accepted_at: Timestamp,
     count: usize,
     digest: Sha256,
@@ -55,16 +60,19 @@ pub(crate) struct RequestBuilder<'a> {
     unlisted_warnings: usize,
     invalid: Vec<FieldError>,
     too_large: Vec<FieldError>,
+    /// What the catalogue of actions refuses.
+    mismatched: Vec<FieldError>,
 }
 
 impl<'a> RequestBuilder<'a> {
-    pub fn new(scope: &'a Scope, delivery: &'a Delivery) -> Self {
+    pub async fn new(scope: &'a Scope, delivery: &'a Delivery) -> Self {
         Self {
             scope,
             delivery,
             normalizer: Normalizer::new(delivery.reading()),
             first_project: None,
             named_tenants: NamedTenants::default(),
+            catalogue: Checker::of(scope).await,
             accepted_at: scope.now(),
             count: 0,
             digest: Sha256::new(),
@@ -74,6 +82,7 @@ impl<'a> RequestBuilder<'a> {
             unlisted_warnings: 0,
             invalid: Vec::new(),
             too_large: Vec::new(),
+            mismatched: Vec::new(),
         }
     }
 
@@ -106,10 +115,12 @@ impl<'a> RequestBuilder<'a> {
             self.too_large.push(FieldError::of_event(index, Remark::new("", message)));
             return Ok(());
         }
+        let needs_category = self.catalogue.may_categorise(&input);
         match self.normalizer.normalize(input) {
-            Ok((event, warnings)) => {
+            Ok((event, mut warnings)) => {
+                warnings.retain(|warning| !self.catalogue.explains(&event, warning));
                 warnings.into_iter().for_each(|warning| self.warn(self.count, warning));
-                self.add(event)
+                self.push(event, needs_category)
             }
             Err(refusal) => {
                 let index = self.next_index()?;
@@ -121,6 +132,10 @@ impl<'a> RequestBuilder<'a> {
 
     /// Adds an event that the input rules have been applied to.
     pub fn add(&mut self, event: Event) -> Result<()> {
+        self.push(event, false)
+    }
+
+    fn push(&mut self, event: Event, needs_category: bool) -> Result<()> {
         let (scope, index) = (self.scope, self.next_index()?);
         if !scope.allows(event.project()) {
             let refusal = Remark::new("project", "this key may write only to the projects granted to it");
@@ -135,12 +150,18 @@ impl<'a> RequestBuilder<'a> {
         if let Some(warning) = input::future_time(&event, self.accepted_at) {
             self.warn(index, warning);
         }
+        match self.catalogue.check(&event) {
+            Some(Finding::Warning(warning)) => self.warn(index, warning),
+            Some(Finding::Refusal(refusal)) => self.mismatched.push(FieldError::of_event(index, refusal)),
+            None => {}
+        }
         if index == 0 {
             self.first_project = event.project().map(Into::into);
         }
         // The digest and the split depend on what was sent alone, so a retry gets the same ones.
         let as_sent = json::canonical_object(event.fields());
         self.digest.update(&as_sent);
+        let event = if needs_category { self.catalogue.categorised(event) } else { event };
         let event = event.with("submitted_by", scope.principal_id());
         match Draft::new(event, scope.tenant(), self.accepted_at, scope.random().bytes()) {
             Ok(draft) => self.place(draft, as_sent.len()),
@@ -179,6 +200,7 @@ impl<'a> RequestBuilder<'a> {
     pub async fn finish_as(mut self, sent: Hash) -> Result<(Request, Vec<FieldError>)> {
         if !self.invalid.is_empty() {
             self.invalid.append(&mut self.too_large);
+            self.invalid.append(&mut self.mismatched);
             self.invalid.sort_by_key(|error| error.index);
             return Err(Error::Invalid(self.invalid));
         }
@@ -192,12 +214,22 @@ impl<'a> RequestBuilder<'a> {
             return Err(Error::Forbidden("only the service itself writes to _system".into()));
         }
         self.named_tenants.check(self.scope).await?;
+        self.warnings.extend(self.catalogue.caveat().map(|message| FieldError::new("", message)));
         self.warnings.sort_by_key(|warning| warning.index);
         if self.unlisted_warnings > 0 {
             self.warnings.push(FieldError::new("", format!("{} more warnings are not listed", self.unlisted_warnings)));
         }
         let key = self.delivery.request_key(self.scope, sent, self.first_project).await?;
+        // The catalogue may have changed since a request was accepted, and its retry must not be told otherwise.
+        if !self.mismatched.is_empty() && !was_accepted(self.scope, self.delivery, &key).await? {
+            return Err(Error::Invalid(self.mismatched));
+        }
         let key = RequestKey { parts: self.parts.len(), ..key };
         Ok((Request { tenant: self.scope.tenant().clone(), key, parts: self.parts }, self.warnings))
     }
+}
+
+async fn was_accepted(scope: &Scope, delivery: &Delivery, request: &RequestKey) -> Result<bool> {
+    let earlier = if delivery.has_key() { requests::under_key(scope, &request.key).await? } else { Vec::new() };
+    Ok(earlier.iter().any(|one| one.digest == request.digest))
 }

@@ -107,7 +107,7 @@ async fn record_events(caller: Caller, delivery: Delivery, RawBody(body): RawBod
 }
 
 async fn record(scope: &Scope, delivery: Delivery, body: &[u8]) -> Result<Response> {
-    let mut request = RequestBuilder::new(scope, &delivery);
+    let mut request = RequestBuilder::new(scope, &delivery).await;
     body::read_events(body, &mut request)?;
     let (request, warnings) = request.finish().await?;
     Ok(submit(scope, &request, &delivery).await?.reply(&request, warnings, |recorded| recorded))

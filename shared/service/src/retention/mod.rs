@@ -13,6 +13,7 @@ use std::time::Duration;
 
 pub(crate) use job::{consume, schedule};
 pub(crate) use segments::routes as segment_routes;
+pub(crate) use settings::{purge_after_days, purged_after_days};
 
 use crate::{
     Result,

@@ -104,15 +104,29 @@ async fn get_retention(caller: Caller) -> Result<Json<RetentionSettings>> {
 /// Turning `auto_purge_enabled` off, or raising `retention_days`, cancels a purge that is waiting.
 #[utoipa::path(put, path = "/v1/audit/retention", tag = "lifecycle", request_body = RetentionChange, responses((status = 200, description = "The settings", body = RetentionSettings)))]
 async fn put_retention(caller: Caller, JsonBody(change): JsonBody<RetentionChange>) -> Result<Json<RetentionSettings>> {
-    let scope = caller.require(Permission::RetentionManage)?;
-    let stored = stored(&scope).await?;
-    let before = in_force(&scope, stored.as_ref()).await?;
+    Ok(Json(update(&caller.require(Permission::RetentionManage)?, change).await?))
+}
+
+/// `None` while nothing is purged.
+pub(crate) async fn purged_after_days(scope: &Scope) -> Result<Option<u32>> {
+    let settings = in_force(scope, stored(scope).await?.as_ref()).await?;
+    Ok(settings.auto_purge_enabled.then_some(settings.retention_days))
+}
+
+pub(crate) async fn purge_after_days(scope: &Scope, days: u32) -> Result<()> {
+    let change = RetentionChange { active_days: None, retention_days: Some(days), auto_purge_enabled: Some(true) };
+    update(scope, change).await.map(drop)
+}
+
+async fn update(scope: &Scope, change: RetentionChange) -> Result<RetentionSettings> {
+    let stored = stored(scope).await?;
+    let before = in_force(scope, stored.as_ref()).await?;
     let after = change.applied_to(before)?;
     // Recorded even if the item says the same already: the job goes by the chain, which an edited item may belie.
     let event = scope.event(actions::SETTINGS_UPDATED, "security").with_change(json!(before), json!(after));
     let save = scope.put_document(COLLECTION, SETTINGS, &after, Expect::as_read(stored.as_ref()))?;
-    commit_wish(&scope, Change::new(&scope, event).write(save)).await?;
-    Ok(Json(after))
+    commit_wish(scope, Change::new(scope, event).write(save)).await?;
+    Ok(after)
 }
 
 /// See what is archived, purged and about to be purged

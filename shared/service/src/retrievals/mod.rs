@@ -144,7 +144,7 @@ async fn request_for(
     if let Some(attributes) = report.logging.caller_attributes {
         logging["caller_attributes"] = json!(attributes);
     }
-    let mut builder = RequestBuilder::new(scope, delivery);
+    let mut builder = RequestBuilder::new(scope, delivery).await;
     report.warnings.into_iter().for_each(|warning| builder.warn(0, warning));
     builder.add(event.with("logging", logging))?;
     if !delivery.has_key() {

@@ -2,7 +2,7 @@ use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{Error, Result, scope::Scope};
+use crate::{Error, Result, documents::Document, scope::Scope};
 
 const MAX_LIMIT: usize = 1_000;
 const DEFAULT_LIMIT: usize = 100;
@@ -43,16 +43,24 @@ pub(crate) struct Paging {
 impl Paging {
     /// A page of a collection, in order of id.
     pub async fn documents<T: DeserializeOwned + Serialize>(&self, scope: &Scope, collection: &str) -> Result<List<T>> {
-        let decode = |cursor| String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?).ok();
-        let after = self.cursor.as_ref().map(|cursor| decode(cursor).unwrap_or_default());
         let limit = page_size(self.limit)?;
-        let mut found = scope.documents::<T>(collection, after.as_deref(), limit + 1).await?;
+        Ok(Self::page(scope.documents::<T>(collection, self.after().as_deref(), limit + 1).await?, limit))
+    }
+
+    /// The id after which the page begins. A cursor that cannot be read gives one that no list accepts.
+    pub fn after(&self) -> Option<String> {
+        let decode = |cursor| String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?).ok();
+        self.cursor.as_ref().map(|cursor| decode(cursor).unwrap_or_default())
+    }
+
+    /// As many of `found` as a page holds, with a cursor if any are left.
+    pub fn page<T: Serialize>(mut found: Vec<Document<T>>, limit: usize) -> List<T> {
         let sizes = found.iter().map(|one| serde_json::to_vec(&one.value).map_or(0, |json| json.len()));
         let fits = sizes.scan(0, |total, size| (std::mem::replace(total, *total + size) < PAGE_BYTES).then_some(()));
         let kept = fits.take(limit).count();
         let has_more = kept < found.len();
         found.truncate(kept);
         let next_cursor = found.last().filter(|_| has_more).map(|last| BASE64_URL_SAFE_NO_PAD.encode(&last.id));
-        Ok(List { data: found.into_iter().map(|one| one.value).collect(), next_cursor })
+        List { data: found.into_iter().map(|one| one.value).collect(), next_cursor }
     }
 }

@@ -1,10 +1,6 @@
 //! Recording events as WorkOS's audit log clients send them.
 
-use axum::{
-    Json,
-    response::{IntoResponse, Response},
-};
-use http::header;
+use axum::Json;
 use indelible_proof::{
     input::{Reading, Remark},
     json,
@@ -13,6 +9,7 @@ use indelible_proof::{
 use serde_json::{Map, Value, json};
 use utoipa_axum::routes;
 
+use super::Refusals;
 use crate::{
     Error, FieldError, Result,
     access::{Caller, Permission},
@@ -21,7 +18,7 @@ use crate::{
     web::{RawBody, Routes},
 };
 
-pub(crate) fn routes() -> Routes {
+pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(workos_create_event))
 }
 
@@ -37,15 +34,11 @@ pub(crate) fn routes() -> Routes {
     }})),
     responses(
         (status = 200, description = "In the chain, or durably queued", body = Object, example = json!({"success": true})),
-        (status = "4XX", description = "`code` and `message`, as WorkOS clients expect", content((Object = "application/json"), (Object = "application/problem+json"))),
-        (status = "5XX", description = "`code` and `message`, as WorkOS clients expect", body = Object),
+        Refusals,
     ),
 )]
-async fn workos_create_event(caller: Result<Caller>, delivery: Result<Delivery>, body: Result<RawBody>) -> Response {
-    match async { record(caller?, delivery?, &body?.0).await }.await {
-        Ok(warnings) => Json(json!({"success": true, "warnings": warnings})).into_response(),
-        Err(error) => refusal(error),
-    }
+async fn workos_create_event(caller: Caller, delivery: Delivery, RawBody(body): RawBody) -> Result<Json<Value>> {
+    Ok(Json(json!({"success": true, "warnings": record(caller, delivery, &body).await?})))
 }
 
 async fn record(caller: Caller, delivery: Delivery, body: &[u8]) -> Result<Vec<FieldError>> {
@@ -64,7 +57,7 @@ async fn submit(scope: &Scope, delivery: Delivery, parsed: &json::Parsed) -> Res
     if json::least_bytes(&parsed.value) > 2 * EVENT_BYTES {
         return Err(Error::too_large(format!("the event is over the limit of {EVENT_BYTES} bytes (256 KiB)")));
     }
-    let (mut request, mut event) = (RequestBuilder::new(scope, &delivery), event.clone());
+    let (mut request, mut event) = (RequestBuilder::new(scope, &delivery).await, event.clone());
     parsed.tidied.iter().for_each(|one| request.warn(0, Remark::new(one.path.to_string(), one.message)));
     request.count_unlisted_warnings(parsed.unlisted);
     if request.reading() == Reading::Current {
@@ -98,20 +91,4 @@ fn translated(mut event: Map<String, Value>) -> Value {
         }
     }
     event.into()
-}
-
-/// The usual status and headers, with the body that these clients read.
-fn refusal(error: Error) -> Response {
-    let mut body = json!({"message": error.detail(), "code": error.code()});
-    if let Error::Invalid(faults) | Error::TooLarge(faults) = &error {
-        let shown = |fault: &FieldError| {
-            let within = if fault.index.is_some() { "/event" } else { "" };
-            let path = format!("{within}/{}", fault.field.replace('.', "/"));
-            json!({"instancePath": path.trim_end_matches('/'), "field": fault.field, "message": fault.message})
-        };
-        body["errors"] = faults.iter().map(shown).collect();
-    }
-    let (mut parts, _) = error.into_response().into_parts();
-    parts.headers.remove(header::CONTENT_TYPE);
-    (parts, Json(body)).into_response()
 }
