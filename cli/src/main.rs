@@ -75,6 +75,8 @@ enum Command {
     Hold(commands::hold::Args),
     /// Erase the details of a person's events
     Erase(commands::erase::Args),
+    /// Declare actions and their schemas, and write types for them
+    Action(commands::action::Args),
     /// Manage the policies that decide which retrievals are logged
     Policy(Box<commands::policy::Args>),
     /// Send events to a SIEM, a webhook or a bucket
@@ -104,6 +106,7 @@ async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Acl(args) => commands::acl::run(args, context).await,
         Command::ViewerToken(args) => commands::viewer_token::run(args, context).await,
         Command::Policy(args) => commands::policy::run(*args, context).await,
+        Command::Action(args) => commands::action::run(args, context).await,
         Command::Whoami => commands::whoami::run(context).await,
         Command::Retention(args) => commands::retention::run(args, context).await,
         Command::Hold(args) => commands::hold::run(args, context).await,

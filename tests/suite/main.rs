@@ -1,6 +1,8 @@
 //! Every test, in one binary: linking the AWS crates is slow.
 
 mod access;
+mod actions;
+mod actions_cli;
 mod any_json;
 mod auditor;
 mod checkpoints;
@@ -61,3 +63,4 @@ mod upgrade;
 mod verification;
 mod viewer;
 mod viewing;
+mod workos;

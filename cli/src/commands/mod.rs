@@ -1,6 +1,7 @@
 //! A module for each command, with its `Args` and its `run`.
 
 pub mod acl;
+pub mod action;
 pub mod checkpoint;
 pub mod completions;
 pub mod demo;
