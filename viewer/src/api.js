@@ -42,13 +42,14 @@ export class Api {
    * Every item of a short list, such as a tenant's forwarders.
    * @param {string} path
    * @param {Record<string, string>} [query]
+   * @param {AbortSignal} [signal]
    */
-  async list(path, query = {}) {
-    let page = await this.get(path, { query });
+  async list(path, query = {}, signal) {
+    let page = await this.get(path, { query, signal });
     /** @type {any[]} */
     const items = page.data;
     while (page.next_cursor) {
-      page = await this.get(path, { query: { ...query, cursor: page.next_cursor } });
+      page = await this.get(path, { query: { ...query, cursor: page.next_cursor }, signal });
       items.push(...page.data);
     }
     return items;

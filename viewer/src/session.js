@@ -7,6 +7,7 @@ import { Api } from "./api.js";
  * @property {Api} api
  * @property {string} tenant
  * @property {string} name
+ * @property {Map<string, string>} descriptions Of the declared actions that have one.
  * @property {(permission: string) => boolean} can Across the whole tenant. It picks what to show; the service decides.
  * @property {(permission: string) => boolean} canSomewhere In at least one project.
  */
@@ -29,6 +30,7 @@ export const tabStorage = (() => {
 })();
 
 const CREDENTIALS = "indelible.credentials";
+const DESCRIPTIONS_MS = 5000;
 
 /** @param {import("./api.js").Credentials} credentials */
 export function remember(credentials) {
@@ -45,6 +47,19 @@ export function forget() {
 }
 
 /**
+ * The log can be read without them, so a failure or a long wait gives none.
+ * @param {Api} api
+ * @returns {Promise<Map<string, string>>}
+ */
+async function loadDescriptions(api) {
+  const actions = await api
+    .list("audit/actions", { limit: "1000" }, AbortSignal.timeout(DESCRIPTIONS_MS))
+    .catch(() => []);
+  const described = actions.filter(({ declaration }) => declaration.description);
+  return new Map(described.map(({ name, declaration }) => [name, declaration.description]));
+}
+
+/**
  * @param {import("./api.js").Credentials} credentials
  * @returns {Promise<Session>}
  */
@@ -54,13 +69,14 @@ export async function openSession(credentials) {
   const me = await api.get("whoami");
   const tenant = me.tenant ?? credentials.tenant;
   if (!tenant) throw new Error("This key serves every tenant. Name the one to open.");
-  // Fails, saying why, for a tenant that does not exist or a key that cannot read.
-  await api.get("audit/head");
+  // The head fails, saying why, for a tenant that does not exist or a key that cannot read.
+  const [descriptions] = await Promise.all([loadDescriptions(api), api.get("audit/head")]);
   const anywhere = [me.permissions, ...Object.values(me.projects ?? {})].flat();
   return {
     api,
     tenant,
     name: me.name,
+    descriptions,
     can: (permission) => me.permissions.includes(permission),
     canSomewhere: (permission) => anywhere.includes(permission),
   };

@@ -59,7 +59,7 @@ export function eventsPage(session, signal) {
           throw stopped.aborted ? new Error("The count was stopped.") : error;
         }
       });
-    const timeline = new Timeline(api, queryOf(filters), until, {
+    const timeline = new Timeline(session, queryOf(filters), until, {
       onOpen: (event) => go(changed({ event })),
       onRefused(error) {
         activity.hidden = offer.hidden = true;

@@ -104,6 +104,7 @@ function whyLogged({ logging, spaces }) {
 export function eventDetails(session, record) {
   const changes = changesOf(record);
   const related = listOf(record.related).map(party);
+  const description = session.descriptions.get(text(record.action));
   const code = (/** @type {unknown} */ value) => value !== undefined && h("code", {}, text(value));
   return [
     h(
@@ -113,6 +114,7 @@ export function eventDetails(session, record) {
       badge(record.outcome === "success" ? "good" : "bad", text(record.outcome)),
       badge("plain", text(record.category)),
     ),
+    description && h("p", { class: "muted" }, description),
     isErased(record) &&
       notice("plain", "The details of this event are gone", h("p", {}, "Erasure leaves only this outline.")),
     facts([

@@ -45,9 +45,10 @@ function avatar(name) {
 
 /**
  * @param {AuditRecord} record
+ * @param {string | undefined} description Of its action.
  * @param {() => void} onclick
  */
-function row(record, onclick) {
+function row(record, description, onclick) {
   const actor = isErased(record) ? "Erased" : nameOf(record.actor);
   return h(
     "button",
@@ -57,7 +58,7 @@ function row(record, onclick) {
     h(
       "span",
       { class: "action" },
-      h("code", {}, text(record.action)),
+      h("code", { title: description }, text(record.action)),
       record.outcome === "failure" && badge("bad", "Failed"),
     ),
     h("span", { class: "target" }, nameOf(record.target)),
@@ -67,6 +68,7 @@ function row(record, onclick) {
 
 export class Timeline {
   #api;
+  #descriptions;
   #query;
   #signal;
   #listeners;
@@ -88,13 +90,14 @@ export class Timeline {
   element = h("section", { class: "card timeline", "aria-label": "Events" }, this.#list, this.#footer);
 
   /**
-   * @param {import("../api.js").Api} api
+   * @param {import("../session.js").Session} session
    * @param {URLSearchParams} query
    * @param {AbortSignal} signal
    * @param {Listeners} listeners
    */
-  constructor(api, query, signal, listeners) {
+  constructor({ api, descriptions }, query, signal, listeners) {
     this.#api = api;
+    this.#descriptions = descriptions;
     this.#query = query;
     this.#signal = signal;
     this.#listeners = listeners;
@@ -180,7 +183,8 @@ export class Timeline {
    */
   #add(records, mark) {
     for (const record of records.filter(({ id }) => !this.#rows.has(text(id)))) {
-      const element = row(record, () => this.#listeners.onOpen(text(record.id)));
+      const description = this.#descriptions.get(text(record.action));
+      const element = row(record, description, () => this.#listeners.onOpen(text(record.id)));
       if (mark) element.classList.add(mark);
       this.#rows.set(text(record.id), { record, element });
     }

@@ -48,7 +48,7 @@ export function searchBox(session, onSearch) {
   async function refreshFacets() {
     if (Date.now() - facetsAskedAt < FACETS_FRESH_MS) return;
     const askedAt = (facetsAskedAt = Date.now());
-    const loaded = await loadFacets(session.api, filters).catch(() => undefined);
+    const loaded = await loadFacets(session, filters).catch(() => undefined);
     if (askedAt !== facetsAskedAt) return;
     failed.hidden = loaded !== undefined;
     facets = { ...loaded, ...fixedFacets(session) };

@@ -27,18 +27,20 @@ export function fixedFacets(session) {
 }
 
 /**
- * @param {import("../api.js").Api} api
+ * @param {import("../session.js").Session} session
  * @param {URLSearchParams} filters
  * @returns {Promise<Facets>}
  */
-export async function loadFacets(api, filters) {
+export async function loadFacets({ api, descriptions }, filters) {
   const [query, project] = [archiveFilter(filters), filters.get("project")];
   // Projects come from the whole log, so that another can be chosen.
   const [whole, within] = await Promise.all([
     api.get("audit/facets", { query }),
     project && api.get("audit/facets", { query: { ...query, project } }),
   ]);
-  return { ...(within || whole), projects: whole.projects };
+  const facets = within || whole;
+  const described = (/** @type {Choice} */ one) => ({ ...one, display_name: descriptions.get(one.value) });
+  return { ...facets, actions: facets.actions.map(described), projects: whole.projects };
 }
 
 /**
