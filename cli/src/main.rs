@@ -20,7 +20,7 @@ use context::{Context, Outcome};
 #[command(
     name = "indelible",
     version,
-    after_help = "Exit status: 0 success, 1 a failed verification or rejected events, 2 anything else."
+    after_help = "Exit status: 0 success, 1 a failed verification or check, or rejected events, 2 anything else."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -35,10 +35,14 @@ enum Command {
     Demo(commands::demo::Args),
     /// Run the whole service in this process, for evaluation and development
     Serve(commands::serve::Args),
+    /// Try every part of a running deployment, in a tenant of its own (root key only)
+    Doctor(commands::doctor::Args),
     /// Record an event from flags, or events from JSON
     Record(Box<commands::record::Args>),
     /// Import audit logs from files
     Import(Box<commands::import::Args>),
+    /// Record the events that an application commits to a table in its own PostgreSQL
+    Outbox(commands::outbox::Args),
     /// Search events with terms such as actor:ada or ip:203.0.113.0/24, the newest first
     Search(commands::search::Args),
     /// List the events that pass some filters, the newest first
@@ -88,7 +92,9 @@ enum Command {
 async fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
     match command {
         Command::Serve(args) => commands::serve::run(args, context).await,
+        Command::Doctor(args) => commands::doctor::run(args, context).await,
         Command::Record(args) => commands::record::run(*args, context).await,
+        Command::Outbox(args) => commands::outbox::run(args, context).await,
         Command::Import(args) => commands::import::run(*args, context).await,
         Command::List(args) => commands::list::run(*args, context).await,
         Command::Search(args) => commands::search::run(args, context).await,

@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 pub(crate) use check::{Checker, Finding};
 pub use declaration::Declaration;
 pub(crate) use routes::{all, find, managed, readable, routes};
-pub(crate) use store::declare;
+pub(crate) use store::{declare, restore};
 
 /// Of one action, the newest included. Older ones are only in the log.
 const KEPT_VERSIONS: usize = 20;

@@ -1,15 +1,16 @@
 //! A catalogue in the table. Each change commits with its event, and with a new version of the catalogue's summary.
 
 use indelible_platform::table::Write;
-use indelible_proof::input::Event;
+use indelible_proof::{input::Event, json::canonical};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Action, Declaration, Settings, Version, snapshot};
 use crate::{
     Error, Result,
     documents::{Document, Expect},
     log::{self, Change},
+    restored::{Restored, parsed},
     scope::Scope,
 };
 
@@ -151,4 +152,34 @@ pub(super) async fn set(scope: &Scope, settings: Settings) -> Result<()> {
         Ok(((before.settings != settings).then(|| (event, vec![write])), ()))
     })
     .await
+}
+
+pub(crate) async fn restore(scope: &Scope, event: &Value) -> Result<Restored> {
+    let name = match event["action"].as_str() {
+        Some(DECLARED | UPDATED | REMOVED) => event["target"]["id"].as_str(),
+        Some(SETTINGS_UPDATED) => None,
+        _ => return Ok(Restored::default()),
+    };
+    let read = Read::of(scope, name).await?;
+    let stored = match name {
+        Some(_) => canonical(&json!(read.action.as_ref().map(Action::without_history))),
+        None => canonical(&json!(read.summary().settings)),
+    };
+    if stored == canonical(&event["after"]) {
+        return Ok(Restored::default());
+    } else if stored != canonical(&event["before"]) {
+        return Ok(Restored { is_superseded: true, ..Restored::default() });
+    }
+    snapshot::forget(scope);
+    let unreadable = || Error::internal("the event's snapshot cannot be read");
+    Ok(Restored::by(match name {
+        Some(name) => {
+            let after: Option<Action> = parsed(&event["after"]).ok_or_else(unreadable)?;
+            read.replace(scope, name, after.map(|after| after.succeeding(read.action.as_ref())).as_ref())?
+        }
+        None => {
+            let settings = parsed(&event["after"]).ok_or_else(unreadable)?;
+            vec![read.put_summary(scope, Summary { settings, ..read.summary() })?]
+        }
+    }))
 }

@@ -75,9 +75,10 @@ impl Export {
     }
 }
 
-pub(crate) async fn start(scope: &Scope, filter: Filter, parties: Parties) -> Result<Status> {
+/// `viewer` is the user whose quota it counts against.
+pub(crate) async fn start(scope: &Scope, viewer: Option<&str>, filter: Filter, parties: Parties) -> Result<Status> {
     let export = NewExport::csv(filter).into_export(scope).await?;
-    let export = Export { is_single_file: true, parties, ..export };
+    let export = Export { is_single_file: true, parties, viewer: viewer.map(Into::into), ..export };
     routes::begin(scope, &export).await?;
     Ok(export.status(Progress::Unfinished))
 }

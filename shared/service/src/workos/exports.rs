@@ -72,7 +72,10 @@ async fn workos_create_export(caller: Caller, JsonBody(new): JsonBody<NewExport>
         actor_names: new.actor_names.into_iter().chain(new.actors).flatten().collect(),
         target_types: new.targets.into_iter().flatten().collect(),
     };
-    Ok((StatusCode::CREATED, Json(export_body(&scope, single_file::start(&scope, filter, parties).await?))))
+    Ok((
+        StatusCode::CREATED,
+        Json(export_body(&scope, single_file::start(&scope, caller.viewer(), filter, parties).await?)),
+    ))
 }
 
 /// Get an export and its link, for a WorkOS client

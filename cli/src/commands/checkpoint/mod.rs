@@ -1,5 +1,9 @@
 //! `indelible checkpoint`
 
+mod copies;
+mod put_back;
+mod restart;
+
 use std::{path::PathBuf, sync::Arc};
 
 use anyhow::{Context as _, Result, ensure};
@@ -52,11 +56,9 @@ enum Action {
         off: bool,
     },
     /// Accept a break, as after a restore from backup, and start a new epoch (root key only)
-    Restart {
-        /// Why. Everybody who verifies the log will see it
-        #[arg(long)]
-        reason: String,
-    },
+    Restart(restart::Args),
+    /// Record again the events that a restore lost, from a copy, checking each against the pins (root key only)
+    PutBack(put_back::Args),
     /// Give a local data folder a new signing key. The old ones go on verifying
     RotateKey {
         #[arg(long, value_name = "DIR", default_value = "indelible-data")]
@@ -92,9 +94,8 @@ pub async fn run(args: Args, context: &Context) -> Result<Outcome> {
             let settings = json!({"destination": destination, "cadence": cadence.as_deref().unwrap_or("daily")});
             context.show(&context.client()?.put("/v1/audit/pinning").json(&settings).send().await?)?;
         }
-        Action::Restart { reason } => {
-            context.show(&context.client()?.post("/v1/audit/epochs").json(&json!({"reason": reason})).send().await?)?;
-        }
+        Action::Restart(args) => return restart::run(args, context).await,
+        Action::PutBack(args) => return put_back::run(args, context).await,
         Action::RotateKey { data, purpose } => rotate_key(data, serde_json::from_value(purpose.into())?)?,
     }
     Ok(Outcome::Success)
