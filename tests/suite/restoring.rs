@@ -191,6 +191,43 @@ async fn changes_hold_again_whether_their_events_are_recovered_or_put_back() {
 }
 
 #[tokio::test]
+async fn declared_actions_come_back_with_their_versions_unless_they_were_changed_again() {
+    for is_sealed in [true, false] {
+        let mut acme = acme().await;
+        let path = |name: &str| format!("/v1/audit/actions/{name}");
+        let declare = async |api: &Api, name: &str, least: f64| {
+            api.put(&path(name), json!({"metadata": {"properties": {"n": {"minimum": least}}}})).await.expect(200)
+        };
+        declare(&acme.api, "changed", 0.5).await;
+        declare(&acme.api, "removed", 1.0).await;
+        let backup = acme.world.items().await;
+        declare(&acme.api, "changed", 2.0).await;
+        let changed = declare(&acme.api, "changed", 3.0).await;
+        acme.api.delete(&path("removed")).await.expect(200);
+        let (new, _) = (declare(&acme.api, "new", 1.0).await, declare(&acme.api, "contested", 1.0).await);
+        acme.api.put("/v1/audit/action-settings", json!({"on_mismatch": "refuse"})).await.expect(200);
+        if is_sealed {
+            acme.settle().await
+        } else {
+            acme.pin().await
+        }
+        let copy = acme.api.lines().await;
+
+        acme.restore(&backup).await;
+        let later = declare(&acme.api, "contested", 9.0).await;
+        acme.restart().await;
+        if !is_sealed {
+            acme.put_back(&copy).await;
+        }
+        for (name, wanted) in [("changed", changed), ("new", new), ("contested", later)] {
+            assert_eq!(acme.api.get(&path(name)).await.expect(200), wanted, "sealed: {is_sealed}");
+        }
+        acme.api.get(&path("removed")).await.expect(404);
+        acme.api.post("/v1/audit/events", json!({"action": "changed", "metadata": {"n": 2}})).await.expect(400);
+    }
+}
+
+#[tokio::test]
 async fn a_setting_that_was_changed_again_after_the_restore_stands() {
     let mut acme = acme().await;
     let backup = acme.world.items().await;

@@ -66,6 +66,7 @@ async fn a_deletion_waits_heeds_holds_and_leaves_only_pins_hashes_and_a_statemen
     let (neighbour, root) = (acme.world.tenant("acme-2").await, &acme.world.root);
     let key = acme.api.create_key(json!({"name": PERSON, "role": "admin"})).await;
     acme.api.patch(ACME, json!({"name": PERSON})).await.expect(200);
+    acme.api.put("/v1/audit/actions/doc.signed", json!({"description": PERSON})).await.expect(200);
     acme.api.record(vec![personal_event(); 3].into()).await;
     acme.forward_to(|_| 400).await;
     acme.after_days(100).await;

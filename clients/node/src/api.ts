@@ -22,6 +22,32 @@ export type AcceptedBreak = {
   warnings?: Array<string>;
 };
 
+/** What an action means, and what its events must look like. */
+export type ActionDeclaration = {
+  /** A JSON Schema for `actor.metadata`. */
+  actor_metadata?: { [key: string]: unknown } | null;
+  /** For the events that name none: `auth`, `security`, `data`, `org` or `api`. */
+  category?: string | null;
+  description?: string | null;
+  /** A JSON Schema for `metadata`. */
+  metadata?: { [key: string]: unknown } | null;
+  /** By type, a JSON Schema for the `metadata` of the target and of each of `related`. */
+  target_metadata?: { [key: string]: unknown };
+  /** `target.type` must be one of these, if there are any. */
+  target_types?: Array<string>;
+};
+
+export type ActionSettings = {
+  on_mismatch: OnMismatch;
+};
+
+export type ActionVersion = {
+  declaration: ActionDeclaration;
+  /** From 1. It rises when anything but the description and the category changes. */
+  version: number;
+  versioned_at: string;
+};
+
 export type Activity = {
   bucket_seconds: number;
   /** Oldest first, empty ones included. */
@@ -107,6 +133,20 @@ export type DeadLetter = {
 export type DeadLetterReason = "undeliverable" | "refused" | "missing";
 
 export type DeadLetterState = "open" | "resolved";
+
+export type DeclaredAction = {
+  created_at: string;
+  declaration: ActionDeclaration;
+  /** The newest first. Lists and audit events leave them out. */
+  earlier?: Array<ActionVersion>;
+  name: string;
+  /** It is declared for all tenants. */
+  shared: boolean;
+  updated_at: string;
+  /** From 1. It rises when anything but the description and the category changes. */
+  version: number;
+  versioned_at: string;
+};
 
 export type Delivery = {
   at: string;
@@ -617,6 +657,26 @@ export type ListDeadLetter = {
   next_cursor?: string | null;
 };
 
+export type ListDeclaredActionDataItem = {
+  created_at: string;
+  declaration: ActionDeclaration;
+  /** The newest first. Lists and audit events leave them out. */
+  earlier?: Array<ActionVersion>;
+  name: string;
+  /** It is declared for all tenants. */
+  shared: boolean;
+  updated_at: string;
+  /** From 1. It rises when anything but the description and the category changes. */
+  version: number;
+  versioned_at: string;
+};
+
+export type ListDeclaredAction = {
+  data: Array<ListDeclaredActionDataItem>;
+  /** Present while more may remain. */
+  next_cursor?: string | null;
+};
+
 export type ListDeliveryDataItem = {
   at: string;
   /** This one, and the failures in a row before it. */
@@ -1067,7 +1127,10 @@ export type NewViewerToken = {
   user_id: string;
 };
 
-export type Permission = "events:write" | "events:read" | "proof:read" | "pinning:manage" | "key:manage" | "acl:manage" | "viewer_token:create" | "policy:create" | "policy:read" | "policy:list" | "policy:delete" | "forwarder:read" | "forwarder:manage" | "retention:read" | "retention:manage" | "hold:manage" | "erasure:manage" | "export:create" | "tenant:create";
+/** What becomes of an event that does not fit its action's declaration. */
+export type OnMismatch = "warn" | "refuse";
+
+export type Permission = "events:write" | "events:read" | "proof:read" | "pinning:manage" | "key:manage" | "acl:manage" | "viewer_token:create" | "action:manage" | "policy:create" | "policy:read" | "policy:list" | "policy:delete" | "forwarder:read" | "forwarder:manage" | "retention:read" | "retention:manage" | "hold:manage" | "erasure:manage" | "export:create" | "tenant:create";
 
 export type Pin = {
   /** The `recorded_at` of the last event covered. */
@@ -1331,4 +1394,60 @@ export type ViewerToken = {
 export type ViewingSetting = {
   /** Record `indelible.events.viewed` when somebody reads the log. */
   record_views: boolean;
+};
+
+export type WorkosExport = {
+  actions?: Array<string> | null;
+  actor_ids?: Array<string> | null;
+  actor_names?: Array<string> | null;
+  /** An older name of `actor_names`. */
+  actors?: Array<string> | null;
+  organization_id: string;
+  /** Exclusive. */
+  range_end: string;
+  /** The earliest `occurred_at`, inclusive. */
+  range_start: string;
+  /** Types, of the target or of any of `related`. */
+  targets?: Array<string> | null;
+};
+
+export type WorkosLink = {
+  /** Opens the viewer for an hour, on the whole tenant. */
+  link: string;
+  warnings: Array<FieldError>;
+};
+
+export type WorkosLinkRequest = {
+  /** The viewer token's user. */
+  external_user_id?: string | null;
+  /** Only `audit_logs` is served. */
+  intent?: string | null;
+  organization: string;
+};
+
+export type WorkosRetention = {
+  /** Null while nothing is purged. */
+  retention_period_in_days?: number | null;
+};
+
+/** One of the two. */
+export type WorkosRetentionChange = {
+  /** From `1_MONTH` to `10_YEARS`. A month is 30 days, and a year 365. */
+  retention_period?: string | null;
+  retention_period_in_days?: number | null;
+};
+
+export type WorkosSchema = {
+  actor?: WorkosSchemaActor | null;
+  metadata?: { [key: string]: unknown } | null;
+  targets: Array<WorkosSchemaTarget>;
+};
+
+export type WorkosSchemaActor = {
+  metadata?: { [key: string]: unknown } | null;
+};
+
+export type WorkosSchemaTarget = {
+  metadata?: { [key: string]: unknown } | null;
+  type: string;
 };

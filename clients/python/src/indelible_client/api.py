@@ -26,6 +26,29 @@ class AcceptedBreak(t.TypedDict):
     # What the operator must still do, such as rotating a key whose secret was lost.
     warnings: t.NotRequired[list[str]]
 
+# What an action means, and what its events must look like.
+class ActionDeclaration(t.TypedDict):
+    # A JSON Schema for `actor.metadata`.
+    actor_metadata: t.NotRequired[dict[str, t.Any] | None]
+    # For the events that name none: `auth`, `security`, `data`, `org` or `api`.
+    category: t.NotRequired[str | None]
+    description: t.NotRequired[str | None]
+    # A JSON Schema for `metadata`.
+    metadata: t.NotRequired[dict[str, t.Any] | None]
+    # By type, a JSON Schema for the `metadata` of the target and of each of `related`.
+    target_metadata: t.NotRequired[dict[str, t.Any]]
+    # `target.type` must be one of these, if there are any.
+    target_types: t.NotRequired[list[str]]
+
+class ActionSettings(t.TypedDict):
+    on_mismatch: OnMismatch
+
+class ActionVersion(t.TypedDict):
+    declaration: ActionDeclaration
+    # From 1. It rises when anything but the description and the category changes.
+    version: int
+    versioned_at: str
+
 Activity = t.TypedDict('Activity', {
     'bucket_seconds': 'int',
     # Oldest first, empty ones included.
@@ -106,6 +129,19 @@ class DeadLetter(t.TypedDict):
 DeadLetterReason: t.TypeAlias = 't.Literal["undeliverable"] | t.Literal["refused"] | t.Literal["missing"]'
 
 DeadLetterState: t.TypeAlias = 't.Literal["open"] | t.Literal["resolved"]'
+
+class DeclaredAction(t.TypedDict):
+    created_at: str
+    declaration: ActionDeclaration
+    # The newest first. Lists and audit events leave them out.
+    earlier: t.NotRequired[list[ActionVersion]]
+    name: str
+    # It is declared for all tenants.
+    shared: bool
+    updated_at: str
+    # From 1. It rises when anything but the description and the category changes.
+    version: int
+    versioned_at: str
 
 class Delivery(t.TypedDict):
     at: str
@@ -588,6 +624,24 @@ class ListDeadLetter(t.TypedDict):
     # Present while more may remain.
     next_cursor: t.NotRequired[str | None]
 
+class ListDeclaredActionDataItem(t.TypedDict):
+    created_at: str
+    declaration: ActionDeclaration
+    # The newest first. Lists and audit events leave them out.
+    earlier: t.NotRequired[list[ActionVersion]]
+    name: str
+    # It is declared for all tenants.
+    shared: bool
+    updated_at: str
+    # From 1. It rises when anything but the description and the category changes.
+    version: int
+    versioned_at: str
+
+class ListDeclaredAction(t.TypedDict):
+    data: list[ListDeclaredActionDataItem]
+    # Present while more may remain.
+    next_cursor: t.NotRequired[str | None]
+
 class ListDeliveryDataItem(t.TypedDict):
     at: str
     # This one, and the failures in a row before it.
@@ -1000,7 +1054,10 @@ class NewViewerToken(t.TypedDict):
     role: t.NotRequired[Role | None]
     user_id: str
 
-Permission: t.TypeAlias = 't.Literal["events:write"] | t.Literal["events:read"] | t.Literal["proof:read"] | t.Literal["pinning:manage"] | t.Literal["key:manage"] | t.Literal["acl:manage"] | t.Literal["viewer_token:create"] | t.Literal["policy:create"] | t.Literal["policy:read"] | t.Literal["policy:list"] | t.Literal["policy:delete"] | t.Literal["forwarder:read"] | t.Literal["forwarder:manage"] | t.Literal["retention:read"] | t.Literal["retention:manage"] | t.Literal["hold:manage"] | t.Literal["erasure:manage"] | t.Literal["export:create"] | t.Literal["tenant:create"]'
+# What becomes of an event that does not fit its action's declaration.
+OnMismatch: t.TypeAlias = 't.Literal["warn"] | t.Literal["refuse"]'
+
+Permission: t.TypeAlias = 't.Literal["events:write"] | t.Literal["events:read"] | t.Literal["proof:read"] | t.Literal["pinning:manage"] | t.Literal["key:manage"] | t.Literal["acl:manage"] | t.Literal["viewer_token:create"] | t.Literal["action:manage"] | t.Literal["policy:create"] | t.Literal["policy:read"] | t.Literal["policy:list"] | t.Literal["policy:delete"] | t.Literal["forwarder:read"] | t.Literal["forwarder:manage"] | t.Literal["retention:read"] | t.Literal["retention:manage"] | t.Literal["hold:manage"] | t.Literal["erasure:manage"] | t.Literal["export:create"] | t.Literal["tenant:create"]'
 
 class Pin(t.TypedDict):
     # The `recorded_at` of the last event covered.
@@ -1239,3 +1296,51 @@ class ViewerToken(t.TypedDict):
 class ViewingSetting(t.TypedDict):
     # Record `indelible.events.viewed` when somebody reads the log.
     record_views: bool
+
+class WorkosExport(t.TypedDict):
+    actions: t.NotRequired[list[str] | None]
+    actor_ids: t.NotRequired[list[str] | None]
+    actor_names: t.NotRequired[list[str] | None]
+    # An older name of `actor_names`.
+    actors: t.NotRequired[list[str] | None]
+    organization_id: str
+    # Exclusive.
+    range_end: str
+    # The earliest `occurred_at`, inclusive.
+    range_start: str
+    # Types, of the target or of any of `related`.
+    targets: t.NotRequired[list[str] | None]
+
+class WorkosLink(t.TypedDict):
+    # Opens the viewer for an hour, on the whole tenant.
+    link: str
+    warnings: list[FieldError]
+
+class WorkosLinkRequest(t.TypedDict):
+    # The viewer token's user.
+    external_user_id: t.NotRequired[str | None]
+    # Only `audit_logs` is served.
+    intent: t.NotRequired[str | None]
+    organization: str
+
+class WorkosRetention(t.TypedDict):
+    # Null while nothing is purged.
+    retention_period_in_days: t.NotRequired[int | None]
+
+# One of the two.
+class WorkosRetentionChange(t.TypedDict):
+    # From `1_MONTH` to `10_YEARS`. A month is 30 days, and a year 365.
+    retention_period: t.NotRequired[str | None]
+    retention_period_in_days: t.NotRequired[int | None]
+
+class WorkosSchema(t.TypedDict):
+    actor: t.NotRequired[WorkosSchemaActor | None]
+    metadata: t.NotRequired[dict[str, t.Any] | None]
+    targets: list[WorkosSchemaTarget]
+
+class WorkosSchemaActor(t.TypedDict):
+    metadata: t.NotRequired[dict[str, t.Any] | None]
+
+class WorkosSchemaTarget(t.TypedDict):
+    metadata: t.NotRequired[dict[str, t.Any] | None]
+    type: str
