@@ -19,6 +19,7 @@ pub(crate) use link::{open_link, seal_link};
 pub(crate) use permission::Permission;
 pub(crate) use restoring::restore;
 pub(crate) use standing::{PROFILE, Standing};
+pub(crate) use viewer_token::reader_link;
 pub(crate) use whoami::routes as whoami_routes;
 
 use crate::web::Routes;

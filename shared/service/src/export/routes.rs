@@ -30,8 +30,10 @@ const PARTS_A_PAGE: usize = 250;
 /// Of one filter's values in the audit event, which cannot be erased.
 const AUDITED_BYTES: usize = 256;
 /// Filters that can name a person. The audit event, which cannot be erased, says only that they were used.
-const PERSONAL_FILTERS: [&str; 10] = [
+const PERSONAL_FILTERS: [&str; 12] = [
     "actor_id",
+    "actor_ids",
+    "actor_names",
     "actor_email",
     "exclude_actor_id",
     "exclude_ip",
@@ -50,9 +52,9 @@ pub(crate) fn routes() -> Routes {
         .routes(routes!(links::download_export_file))
 }
 
-#[derive(Deserialize, ToSchema)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct NewExport {
+pub(super) struct NewExport {
     /// `ndjson`, the default, `csv` or `parquet`. Only NDJSON can be verified.
     #[serde(default)]
     #[schema(value_type = String, pattern = "^(ndjson|csv|parquet)$")]
@@ -136,14 +138,19 @@ impl ExportView {
 async fn create_export(caller: Caller, JsonBody(new): JsonBody<NewExport>) -> Result<impl IntoResponse> {
     let scope = caller.reading(true)?;
     let export = Export { viewer: caller.viewer().map(Into::into), ..new.into_export(&scope).await? };
-    let event = audit_event(&scope, "indelible.export.created", &export).with("metadata", audited(&export));
-    // The commit point. If the wake-up is lost, the schedule finds the export.
-    quotas::commit_within_quotas(&scope, &export, &event).await?;
-    if let Err(error) = job::wake(&scope, &export.id, 0, Duration::ZERO).await {
-        tracing::warn!(%error, "an export waits for the schedule");
-    }
+    begin(&scope, &export).await?;
     let location = format!("/v1/audit/exports/{}", export.id);
     Ok((StatusCode::ACCEPTED, [(header::LOCATION, location)], Json(ExportView::of(&export, scope.now()))))
+}
+
+pub(super) async fn begin(scope: &Scope, export: &Export) -> Result<()> {
+    let event = audit_event(scope, "indelible.export.created", export).with("metadata", audited(export));
+    // The commit point. If the wake-up is lost, the schedule finds the export.
+    quotas::commit_within_quotas(scope, export, &event).await?;
+    if let Err(error) = job::wake(scope, &export.id, 0, Duration::ZERO).await {
+        tracing::warn!(%error, "an export waits for the schedule");
+    }
+    Ok(())
 }
 
 /// List exports
@@ -221,12 +228,16 @@ fn is_visible(scope: &Scope, export: &Export) -> bool {
     })
 }
 
-async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
+pub(super) async fn find(scope: &Scope, id: &str) -> Result<Document<Export>> {
     load(scope, id).await?.filter(|read| is_visible(scope, &read.value)).ok_or_else(|| Error::no_such("export"))
 }
 
 impl NewExport {
-    async fn into_export(self, scope: &Scope) -> Result<Export> {
+    pub fn csv(filter: Filter) -> Self {
+        Self { format: Format::Csv, filter, ..Self::default() }
+    }
+
+    pub async fn into_export(self, scope: &Scope) -> Result<Export> {
         let Self { format, from_seq, to_seq, destination, filter, .. } = self;
         filter.check()?;
         let (from_seq, size, now) = (from_seq.unwrap_or(0), log::head(scope).await?.tip.size, scope.now());
@@ -258,6 +269,8 @@ impl NewExport {
             from_seq,
             to_seq,
             filter,
+            parties: Default::default(),
+            is_single_file: false,
             projects: scope.projects().cloned(),
             destination,
             state: State::Scheduled,
@@ -280,7 +293,7 @@ fn audit_event(scope: &Scope, action: &str, export: &Export) -> Event {
 }
 
 fn audited(export: &Export) -> Value {
-    let mut filter = json!(export.filter);
+    let mut filter = export.all_filters();
     for (name, value) in filter.as_object_mut().into_iter().flatten() {
         if PERSONAL_FILTERS.contains(&name.as_str()) || value.to_string().len() > AUDITED_BYTES {
             *value = json!("[withheld]");

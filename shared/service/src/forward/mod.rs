@@ -20,6 +20,7 @@ mod wake;
 
 pub(crate) use dead_letters::erase_from_dead_letters;
 pub(crate) use restoring::restore;
+pub(crate) use routes::oldest_status;
 pub(crate) use wake::{SCHEDULE, catch_up, consume};
 
 use crate::{Result, scope::Scope, web::Routes};

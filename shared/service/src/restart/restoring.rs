@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use super::put_back;
 use crate::{
-    Error, Result, access, forward, policy, restored::Restored, retention, scope::Scope, tenants, verify, viewing,
+    Error, Result, access, actions, forward, policy, restored::Restored, retention, scope::Scope, tenants, verify,
+    viewing,
 };
 
 /// A change that cannot be made is a warning, since it must not keep the events from coming back.
@@ -24,6 +25,7 @@ pub(super) async fn restore(system: &Scope, scope: &Scope, record: &Record<'_>, 
 async fn ask(system: &Scope, scope: &Scope, event: &Value) -> Result<Restored> {
     let answers = [
         access::restore(scope, event).await?,
+        actions::restore(scope, event).await?,
         forward::restore(scope, event).await?,
         policy::restore(scope, event).await?,
         put_back::restore(scope, event).await?,

@@ -17,6 +17,7 @@ pub(crate) use actions::PURGE_CANCELLED;
 pub(crate) use job::{SCHEDULE, consume, schedule};
 pub(crate) use restoring::restore;
 pub(crate) use segments::routes as segment_routes;
+pub(crate) use settings::{purge_after_days, purged_after_days};
 
 use crate::{
     Result,
