@@ -1,7 +1,8 @@
 """Starts MiniStack with five changes. The first two make it a stricter judge of the template.
 
 1. Policies get `dynamodb:LeadingKeys`. Without it every condition on that key would hold.
-2. Every IAM decision about a role is appended to the file that IAM_JOURNAL names.
+2. Every IAM decision about a role is appended to the file that IAM_JOURNAL names. A transaction is judged item by item,
+   but is noted as allowed only if it would also be with all of its keys taken together, and with none.
 3. `aws:PrincipalArn` is the role's ARN, as on AWS, and not the session's.
 4. Its plain loopback port counts as TLS, which the bucket policies demand.
 5. Schedules are looked at twice a second instead of every ten seconds.
@@ -19,6 +20,7 @@ from ministack.core.responses import get_account_id
 from ministack.services import scheduler
 
 TRANSACTION_ACTIONS = {"Put": "PutItem", "Update": "UpdateItem", "Delete": "DeleteItem"}
+LEADING_KEYS = "dynamodb:LeadingKeys"
 plain_context = iam_actions.dynamodb_service_context
 plain_enforce = iam_evaluator.enforce
 plain_condition_key = iam_evaluator._resolve_condition_key
@@ -58,14 +60,19 @@ def enforce(
     context = dict(service_context or {})
     partitions = context.pop("partitions", {})
     if keys := partitions.get(action) or partitions.get(None):
-        context["dynamodb:LeadingKeys"] = keys
+        context[LEADING_KEYS] = keys
     denial = plain_enforce(key, action, service, region, resource_arn, context)
+    is_allowed = denial is None
+    if partitions and None not in partitions:
+        together = [key for keys in partitions.values() for key in keys]
+        for other in ({**context, LEADING_KEYS: together}, {**context, LEADING_KEYS: None}):
+            is_allowed &= plain_enforce(key, action, service, region, resource_arn, other) is None
     caller = getattr(iam_evaluator.resolve_principal(key or "", get_account_id()), "arn", "")
     if ":assumed-role/" in caller:
         _, role, session = caller.split("/")
         decision = {"role": role, "session": session, "action": action, "resource": resource_arn}
         with open(os.environ["IAM_JOURNAL"], "a") as journal:
-            journal.write(json.dumps({**decision, "keys": keys, "allowed": denial is None}) + "\n")
+            journal.write(json.dumps({**decision, "keys": keys, "allowed": is_allowed}) + "\n")
     return denial
 
 

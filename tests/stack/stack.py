@@ -209,7 +209,7 @@ class Stack:
             KeyConditionExpression="pk = :pk",
             ExpressionAttributeValues={":pk": {"S": f"{tenant.tenant}#log#0"}},
         )
-        return [int(item["sk"]["S"]) for item in page["Items"]]
+        return [int(item["sk"]["S"]) for item in page["Items"] if item.keys() & {"block", "record"}]
 
     def segments(self, tenant: Api) -> list[range]:
         """The positions in each of its Parquet files."""

@@ -20,7 +20,7 @@ MADE_BY_LAMBDA = {
 # What the code does only in a case that these tests do not bring about.
 RARELY_USED = {
     # An append that keeps losing puts a hold on the head.
-    "dynamodb:UpdateItem": {"IngestRole", "VerifyRole", "ExportRole", "RetentionRole"},
+    "dynamodb:UpdateItem": {"PolicyRole", "VerifyRole", "ExportRole", "RetentionRole"},
     # It tells a missing object from a denied one: a queued request that is gone, or a segment that was just merged.
     "s3:ListBucket": {"IngestRole", "ReaderRole", "VerifyRole", "ForwardRole"},
     # A dead letter is taken back if an erasure overtook it.
@@ -47,10 +47,10 @@ def test_only_retention_can_delete_a_block_and_nobody_can_update_one(stack):
     assert those_who_may(stack, "dynamodb", "update_item", **delete, UpdateExpression="REMOVE note") == []
 
 
-def test_only_retention_says_what_is_sealed(stack):
+def test_only_retention_and_a_restart_say_what_is_sealed(stack):
     put = {"TableName": stack.ids["Table"], "Item": ROW | {"pk": {"S": "nobody#sealed"}}}
-    assert those_who_may(stack, "dynamodb", "put_item", **put) == ["retention"]
-    assert those_who_may(stack, "dynamodb", "transact_write_items", TransactItems=[{"Put": put}]) == ["retention"]
+    for operation, request in [("put_item", put), ("transact_write_items", {"TransactItems": [{"Put": put}]})]:
+        assert those_who_may(stack, "dynamodb", operation, **request) == ["verify", "retention"]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,9 @@ def test_only_retention_says_what_is_sealed(stack):
     [
         ("segments", ["retention"], ["retention"]),
         ("catalogue", ["retention"], ["retention"]),
-        ("lost", ["retention"], []),
+        ("lost", ["retention"], ["retention"]),
+        ("deleted", ["retention"], []),
+        ("schedule", ["verify"], []),
         ("archive", [], ["retention"]),
         ("facets", [], ["retention"]),
     ],
@@ -100,7 +102,7 @@ def test_the_query_role_itself_reads_only_keys(stack):
     segment = {"Bucket": stack.ids["DataBucket"], "Key": "segments/nobody/1"}
     stack.aws("s3").put_object(**segment)
     assert those_who_may(stack, "s3", "get_object", **segment) == ["admin", "verify", "forward", "export", "retention"]
-    assert those_who_may(stack, "dynamodb", "scan", TableName=table, Limit=1) == []
+    assert those_who_may(stack, "dynamodb", "scan", TableName=table, Limit=1) == ["retention"]
 
 
 def granted(stack):

@@ -80,6 +80,17 @@ def test_every_shape_of_batch_is_recorded_in_order(tenant):
     assert [record["hash"] for record in recorded] == [receipt["hash"] for receipt in receipts]
 
 
+def test_bytes_that_the_gateway_reads_as_text_are_named(stack):
+    tenant, as_text = stack.root.new_tenant(), {"Content-Type": "application/json"}
+    line = json.dumps(event(actor="Zoë"), ensure_ascii=False)
+    for body in (gzip.compress(line.encode()), line.encode("utf-16")):
+        refused = tenant.send("POST", EVENTS, as_text, data=body)
+        assert refused.status_code == 400 and "application/octet-stream" in refused.text, refused.text
+        tenant.receipts(tenant.send("POST", EVENTS, {"Content-Type": "application/octet-stream"}, data=body))
+    assert [record["actor"]["id"] for record in tenant.chain()[1:]] == ["Zoë", "Zoë"]
+    assert "U+FFFD" in tenant.send("POST", EVENTS, as_text, data=line.encode("latin-1")).text
+
+
 def test_a_repeated_idempotency_key_gives_the_first_receipts(tenant):
     key = {"Idempotency-Key": "order:17"}
     events = [event(external_id=str(n)) for n in range(150)]
