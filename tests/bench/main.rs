@@ -13,6 +13,7 @@ mod report;
 mod scaling;
 mod search;
 mod simulation;
+mod tenants;
 mod units;
 mod workload;
 
@@ -34,6 +35,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("policy", |report| Box::pin(policy::run(report))),
     ("search", |report| Box::pin(search::run(report))),
     ("scaling", |report| Box::pin(scaling::run(report))),
+    ("tenants", |report| Box::pin(tenants::run(report))),
     ("simulation", |report| Box::pin(simulation::run(report))),
 ];
 

@@ -19,7 +19,7 @@ const QUEUE_MESSAGE: f64 = 3.0 * 0.4e-6;
 const KEY_CALL: f64 = 15e-6;
 /// API Gateway's price and Lambda's for a request, and Lambda's for a second at 1 GB.
 const REQUEST: f64 = 1.2e-6;
-const FUNCTION_SECOND: f64 = 16.67e-6;
+pub const FUNCTION_SECOND: f64 = 16.67e-6;
 /// Assumed: seconds for a request, and for each of its events; and a job's seconds for an event that it reads.
 const SECONDS: (f64, f64, f64) = (0.025, 0.000_1, 0.000_02);
 /// Bytes that DynamoDB adds to each item, and the months for which a request's record is kept.
@@ -29,17 +29,20 @@ const WEEKS: f64 = 52.0;
 
 /// What some calls came to.
 #[derive(Clone, Copy, Default)]
-struct Usage {
+pub struct Usage {
+    pub calls: usize,
+    pub messages: usize,
     write_units: f64,
     read_units: f64,
     other_calls: usize,
-    dollars: f64,
+    pub dollars: f64,
 }
 
 /// Of the calls since the last time.
-fn usage(world: &World) -> Usage {
+pub fn usage(world: &World) -> Usage {
     let add = |mut sum: Usage, call: Call| {
         *(if call.is_write() { &mut sum.write_units } else { &mut sum.read_units }) += call.capacity_units;
+        (sum.calls, sum.messages) = (sum.calls + 1, sum.messages + usize::from(call.service == Service::Queues));
         sum.other_calls += usize::from(call.service != Service::Table);
         sum.dollars += match (call.service, call.operation.as_str()) {
             (Service::Table, _) => call.capacity_units * if call.is_write() { WRITE_UNIT } else { READ_UNIT },
