@@ -1,6 +1,6 @@
 //! The commit protocol under faults and contention, and the overflow queue.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, time::Duration};
 
 use futures::future::join_all;
 use indelible_platform::QueueName;
@@ -174,6 +174,38 @@ async fn a_request_that_cannot_commit_is_parked_until_it_can() {
     found.sort();
     assert_eq!(found, [1, 2, 3, 4, 5, 6]);
     assert!(world.data.under("parked/").is_empty());
+}
+
+#[tokio::test]
+async fn one_tenants_parked_requests_do_not_use_up_the_run() {
+    let world = World::new().await;
+    let (stuck, other) = (world.tenant("stuck").await, world.tenant("other").await);
+    for n in 0..20 {
+        queued(&stuck).post(EVENTS, json!({"action": "poison", "metadata": {"n": n}})).await.expect(202);
+    }
+    queued(&other).post(EVENTS, event(1)).await.expect(202);
+    world.queues.waiting.lock().iter_mut().for_each(|message| message.queue = QueueName::OverflowDead);
+    world.drain().await;
+    assert_eq!(world.data.under("parked/").len(), 21);
+
+    // Each attempt takes a fifth of the run's time.
+    let clock = world.clock.clone();
+    world.faults.set(move |call| {
+        call.appends("poison").then(|| clock.advance(Duration::from_secs(45))).map(|()| Fault::Refuse)
+    });
+    world.run_schedule(&functions::ADMIN).await.unwrap();
+    assert_eq!((numbers(&other).await, world.data.under("parked/").len()), (vec![1], 20));
+}
+
+#[tokio::test]
+async fn bytes_that_a_gateway_took_for_text_get_a_warning_or_an_error_that_names_the_cause() {
+    let world = World::new().await;
+    let api = world.tenant("acme").await;
+    assert!(api.post(EVENTS, json!({"action": "a.b", "actor": "Ren\u{fffd}e"})).await.text().contains("U+FFFD"));
+    for binary in [&[0x1f, 0x8b, 8, 0][..], &[0xff, 0xfe, b'{', 0]] {
+        let reply = api.send("POST", EVENTS, String::from_utf8_lossy(binary).into_owned()).await;
+        assert!(reply.status == 400 && reply.text().contains("application/octet-stream"), "{}", reply.text());
+    }
 }
 
 #[tokio::test]
