@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use indelible_platform::QueueName;
 use indelible_service::functions;
 use indelible_tests::{Api, World, realistic_event};
 
@@ -38,6 +39,17 @@ fn processor_time() -> Duration {
     Duration::from_millis(user_and_system.map(|field| 10 * field.parse::<u64>().unwrap()).sum())
 }
 
+/// Unlike [`World::tick`], it allows for a thousand wake-ups or more, and for no failure.
+async fn tick(world: &World) {
+    for function in functions::ALL {
+        world.run_schedule(function).await.unwrap();
+        for queue in QueueName::ALL {
+            while world.consume(&world.app, queue).await > 0 {}
+        }
+        world.drain().await;
+    }
+}
+
 async fn ticks(world: &World, count: usize) -> Work {
     let schedules = functions::ALL.iter().filter(|function| function.has_schedule()).count();
     let mut work = Work::default();
@@ -45,7 +57,7 @@ async fn ticks(world: &World, count: usize) -> Work {
     for _ in 0..count {
         world.clock.advance(TICK);
         let before = processor_time();
-        world.tick().await;
+        tick(world).await;
         work.time += processor_time() - before;
         let Usage { calls, messages, dollars, .. } = usage(world);
         let lambda = (schedules + messages) as f64 * INVOCATION + calls as f64 * CALL_SECONDS * FUNCTION_SECOND;
