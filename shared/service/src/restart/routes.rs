@@ -62,7 +62,7 @@ async fn start_epoch(caller: Caller, JsonBody(new): JsonBody<NewEpoch>) -> Resul
 ///
 /// For the root key. The body is records of the epoch before this one, a line each, from any copy. Those that the break
 /// lost are checked against the pins and recorded again, once each. Send them in order of `seq`.
-#[utoipa::path(post, path = "/v1/audit/epochs/{epoch}/events", tag = "proof", request_body(content = String, content_type = "application/x-ndjson"), responses((status = 200, description = "What was put back", body = Outcome)))]
+#[utoipa::path(post, path = "/v1/audit/epochs/{epoch}/events", tag = "proof", request_body(content = String, content_type = "application/octet-stream"), responses((status = 200, description = "What was put back", body = Outcome)))]
 async fn put_back_events(caller: Caller, Path(epoch): Path<String>, RawBody(body): RawBody) -> Result<Json<Outcome>> {
     let (system, scope) = (caller.system_scope().await?, caller.require(Permission::ProofRead)?);
     let breaks = verify::entry_of_known(&scope).await?.restarts;
