@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
-    documents::{Document, Expect},
+    documents::Expect,
     jobs::{Job, TENANTS_AT_ONCE},
     log::agenda::{self, BUSY},
     scope::Scope,
@@ -146,8 +146,7 @@ impl Agenda {
 
 impl Cursor {
     async fn load(system: &Scope, schedule: &str) -> Result<Option<Self>> {
-        let item = system.table().get(system.document_key(COLLECTION, schedule)).await?;
-        let sealed = item.and_then(|item| Document::<String>::from_item(&item).ok()).map(|stored| stored.value);
+        let sealed = system.sound_document::<String>(COLLECTION, schedule).await?.map(|stored| stored.value);
         tokens::open(system.app(), &[COLLECTION, schedule], &sealed.unwrap_or_default()).await
     }
 }

@@ -93,6 +93,11 @@ impl Scope {
         self.table().get(self.document_key(collection, id)).await?.as_ref().map(Document::from_item).transpose()
     }
 
+    /// Like [`Self::document`], for a reader to whom a damaged one is as good as none.
+    pub async fn sound_document<T: DeserializeOwned>(&self, collection: &str, id: &str) -> Result<Option<Document<T>>> {
+        Ok(self.table().get(self.document_key(collection, id)).await?.and_then(|item| Document::from_item(&item).ok()))
+    }
+
     /// Up to `limit` documents whose ids sort after `after`. Fewer means no more.
     pub async fn documents<T: DeserializeOwned>(
         &self,

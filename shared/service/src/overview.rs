@@ -67,8 +67,7 @@ struct Deployment {
 #[utoipa::path(get, path = "/v1/logs", tag = "tenants", params(Paging), responses((status = 200, description = "Logs, by tenant id", body = List<LogSummary>)))]
 async fn list_logs(caller: Caller, Params(paging): Params<Paging>) -> Result<Json<List<LogSummary>>> {
     let (system, limit) = (&caller.as_root(TenantId::system())?, page_size(paging.limit)?);
-    let (mut all, pinned) = futures::try_join!(tenants::all(system), verify::pinned_tenants(system))?;
-    all.extend(pinned);
+    let all = verify::known_tenants(system).await?;
     let after = paging.after().unwrap_or_default();
     let wanted = all.into_iter().filter(|id| id.as_str() > after.as_str()).take(limit + 1);
     let scopes = wanted.map(|id| caller.as_root(id)).collect::<Result<Vec<_>>>()?;

@@ -1,4 +1,4 @@
-//! Recording lost events again from a copy. The copy is not trusted: the old epoch's tree says what is genuine.
+//! Recording lost events again from a copy. The old epoch's tree says which of the pinned ones are genuine.
 
 use indelible_proof::{
     Hash,

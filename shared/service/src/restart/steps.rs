@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    documents::{Document, Expect},
+    documents::Expect,
     error::RESTART_UNFINISHED,
     forward,
     log::{self, Attached, Boundaries, Change, Head, Layout, PARTITION_ROWS, Sealed},
@@ -100,8 +100,7 @@ pub(super) async fn foresee(system: &Scope, scope: &Scope, reason: &str) -> Resu
 impl<'a> Restart<'a> {
     async fn load(system: &'a Scope, scope: &'a Scope, halted: &'a Halted) -> Result<Self> {
         let id = halted.next_epoch().to_string();
-        let item = scope.table().get(scope.document_key(COLLECTION, &id)).await?;
-        let stored = item.and_then(|item| Document::<String>::from_item(&item).ok());
+        let stored = scope.sound_document::<String>(COLLECTION, &id).await?;
         let sealed = stored.as_ref().map_or("", |stored| &stored.value);
         let progress = tokens::open(scope.app(), &[COLLECTION, scope.tenant().as_str(), &id], sealed).await?;
         let version = stored.map(|stored| stored.version);

@@ -3,12 +3,13 @@
 use indelible_proof::{
     chain::{Record, Tip},
     checkpoint::{Checkpoint, Purpose},
+    merkle::leaf_hash,
 };
 
 use super::{
     checkpointing::checkpoint,
     job::request_checkpoint,
-    mismatch::{Finding, Stop},
+    mismatch::{Finding, Stop, unless_damaged},
     pins::{Break, Entry},
     removals::Removals,
     signing::verifier_keys,
@@ -104,10 +105,7 @@ impl Tree {
     pub async fn of_note(scope: &Scope, note: Option<&str>, epoch: u32) -> Result<Option<Self>> {
         let keys = verifier_keys(scope, Purpose::Checkpoint, epoch).await?;
         let Some(checkpoint) = note.and_then(|note| Checkpoint::open(note, &keys).ok()) else { return Ok(None) };
-        match Self::open(scope, &checkpoint).await.map_err(Stop::at(0)) {
-            Err(Stop::Error(error)) => Err(error),
-            opened => Ok(opened.ok()),
-        }
+        unless_damaged(Self::open(scope, &checkpoint).await)
     }
 
     /// Whether `text` is the record that the tree has at this position. A lost tile vouches for nothing.
@@ -115,9 +113,6 @@ impl Tree {
         let Some(record) = Record::check(text).ok().filter(|record| record.seq == seq && seq < self.size()) else {
             return Ok(false);
         };
-        match self.leaf(seq).await.map_err(Stop::at(seq)) {
-            Err(Stop::Error(error)) => Err(error),
-            leaf => Ok(leaf.is_ok_and(|leaf| leaf == indelible_proof::merkle::leaf_hash(&record.hash.0))),
-        }
+        Ok(unless_damaged(self.leaf(seq).await)? == Some(leaf_hash(&record.hash.0)))
     }
 }

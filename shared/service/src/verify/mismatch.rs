@@ -46,6 +46,14 @@ pub(crate) fn evidence_damaged(detail: impl Into<String>) -> Error {
     Error::conflict(EVIDENCE_DAMAGED, detail)
 }
 
+/// `None` if the evidence that was read is missing or altered.
+pub(super) fn unless_damaged<T>(read: Result<T, Error>) -> Result<Option<T>, Error> {
+    match read {
+        Err(Error::Conflict { code: EVIDENCE_DAMAGED, .. }) => Ok(None),
+        read => read.map(Some),
+    }
+}
+
 impl Stop {
     /// `seq` is where damaged evidence stopped the check.
     pub fn at(seq: u64) -> impl Fn(Error) -> Self {

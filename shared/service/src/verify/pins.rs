@@ -239,7 +239,7 @@ pub(super) async fn record_finding(scope: &Scope, mut entry: Entry, mismatch: Mi
 }
 
 /// Every tenant that was ever pinned, whatever the table now says.
-pub(crate) async fn pinned_tenants(system: &Scope) -> Result<Vec<TenantId>> {
+pub(super) async fn pinned_tenants(system: &Scope) -> Result<Vec<TenantId>> {
     const PAGE: usize = 1_000;
     let (mut tenants, mut after) = (Vec::new(), None);
     loop {

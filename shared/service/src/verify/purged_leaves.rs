@@ -11,7 +11,7 @@ use indelible_proof::{
 use tokio::sync::OnceCell;
 
 use super::{
-    mismatch::{Mismatch, Stop},
+    mismatch::{Mismatch, Stop, unless_damaged},
     pins::Entry,
     signing::verifier_keys,
     tree::Tree,
@@ -59,12 +59,5 @@ impl Sources {
             trees.extend(unless_damaged(Tree::open(scope, &checkpoint).await)?);
         }
         Ok(Self { trees, is_restarted: !entry.restarts.is_empty() })
-    }
-}
-
-fn unless_damaged<T>(read: crate::Result<T>) -> Result<Option<T>, Stop> {
-    match read.map_err(Stop::at(0)) {
-        Err(Stop::Mismatch(_)) => Ok(None),
-        read => read.map(Some),
     }
 }

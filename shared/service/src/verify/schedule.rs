@@ -3,6 +3,8 @@
 //! The agenda is in the table, so a rollback makes it forget the very logs that lost events. Two objects in the bucket
 //! remember what it cannot: when the schedule last ran, and which log a caller last had pinned.
 
+use std::collections::BTreeSet;
+
 use futures::TryFutureExt;
 use indelible_proof::{TenantId, Timestamp};
 
@@ -25,13 +27,8 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
         tracing::warn!("the table seems to have been rolled back, so every log is checked against its pin");
         agenda.begin_pass(true);
     }
-    let everyone = async {
-        let (mut all, pinned) = futures::try_join!(tenants::all(&system), pinned_tenants(&system))?;
-        all.extend(pinned);
-        Ok(all)
-    };
     let doubts_table = agenda.doubts_table();
-    let visited = agenda.work_through(everyone, |scope| visit(scope, doubts_table)).await;
+    let visited = agenda.work_through(known_tenants(&system), |scope| visit(scope, doubts_table)).await;
     metrics::emit(job.app(), "VerifierTicks", 1);
     if !agenda.is_saved {
         // The mark stays ahead of the table, so that the next run sees a rollback too.
@@ -39,6 +36,13 @@ pub(crate) async fn schedule(job: Job) -> Result<()> {
     }
     let marked = system.data().put(LAST_RUN, agenda.ran_at().to_string().into()).await;
     visited.and(marked.map_err(Into::into))
+}
+
+/// Every tenant that is in the registry or has pins.
+pub(crate) async fn known_tenants(system: &Scope) -> Result<BTreeSet<TenantId>> {
+    let (mut all, pinned) = futures::try_join!(tenants::all(system), pinned_tenants(system))?;
+    all.extend(pinned);
+    Ok(all)
 }
 
 /// For a checkpoint that a caller asked for, which can be newer than the schedule's last run.

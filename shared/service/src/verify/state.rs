@@ -28,8 +28,7 @@ pub(super) struct State {
 
 impl State {
     pub async fn load(scope: &Scope) -> Result<Option<Self>> {
-        let item = scope.table().get(scope.document_key(PLACE.0, PLACE.1)).await?;
-        let sealed = item.and_then(|item| crate::documents::Document::<String>::from_item(&item).ok());
+        let sealed = scope.sound_document::<String>(PLACE.0, PLACE.1).await?;
         tokens::open(scope.app(), &context(scope), &sealed.map(|document| document.value).unwrap_or_default()).await
     }
 
